@@ -1,0 +1,9 @@
+find_package(fmt REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(EIGENSTEP_FFTW REQUIRED IMPORTED_TARGET fftw3 fftw3f)
+pkg_check_modules(EIGENSTEP_HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
+
+eigenstep_library(mri fourier mri)
+target_link_libraries(eigenstep_mri
+  PUBLIC eigenstep::solvers
+  PRIVATE OpenMP::OpenMP_CXX fmt::fmt PkgConfig::EIGENSTEP_FFTW PkgConfig::EIGENSTEP_HIGHWAY)

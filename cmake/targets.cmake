@@ -1,0 +1,29 @@
+# The settings that all of our own targets share. They are private, so none reaches a user's code.
+function(eigenstep_configure target)
+  set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF POSITION_INDEPENDENT_CODE ON)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  target_include_directories(${target} PRIVATE ${eigenstep_SOURCE_DIR}/src)
+  # Contraction would let a loop's vector body and its scalar tail round differently, and Eigen's threaded
+  # products depend on the thread count. Either would break the promise of identical bits.
+  target_compile_definitions(${target} PRIVATE EIGEN_DONT_PARALLELIZE)
+  target_compile_options(${target} PRIVATE
+    -ffp-contract=off -fno-math-errno -fno-semantic-interposition
+    -Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -Wno-maybe-uninitialized -Wno-psabi>
+    $<$<BOOL:${EIGENSTEP_WERROR}>:-Werror>)
+endfunction()
+
+# eigenstep_library(NAME FOLDER...) makes eigenstep::NAME from every source in those folders of src/.
+function(eigenstep_library name)
+  list(TRANSFORM ARGN REPLACE "(.+)" "${eigenstep_SOURCE_DIR}/src/\\1/*.cpp" OUTPUT_VARIABLE patterns)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${patterns})
+  if(NOT sources)
+    set(sources ${eigenstep_SOURCE_DIR}/src/core/random.hpp ${eigenstep_SOURCE_DIR}/src/core/parallel.cpp)
+  endif()
+  add_library(eigenstep_${name} ${sources})
+  add_library(eigenstep::${name} ALIAS eigenstep_${name})
+  set_target_properties(eigenstep_${name} PROPERTIES EXPORT_NAME ${name})
+  target_include_directories(eigenstep_${name} PUBLIC
+    $<BUILD_INTERFACE:${eigenstep_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  eigenstep_configure(eigenstep_${name})
+endfunction()

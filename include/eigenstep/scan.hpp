@@ -1,0 +1,41 @@
+// A scan that is ready to reconstruct. eigenstep::io reads one, and eigenstep::mri turns it into an image.
+#pragma once
+
+#include <eigenstep/array.hpp>
+
+#include <optional>
+#include <vector>
+
+namespace eigenstep {
+
+/// Where an image's voxels lie, as far as the input says.
+struct Geometry {
+  /// In millimetres.
+  std::optional<std::array<double, 3>> voxel_size;
+  /// The rows of the affine map from a voxel's indices (i, j, k, 1) to millimetres right, anterior, superior.
+  std::optional<std::array<std::array<double, 4>, 3>> voxel_to_patient;
+};
+
+struct Scan {
+  /// On the grid: read x phase x phase x coils, with zeros where nothing was sampled.
+  /// Off the grid: 1 x samples x spokes x coils. Echoes, frames and slices lie along their own axes.
+  std::shared_ptr<const ArraySource> kspace;
+  /// Lines acquired apart for the maps, on the grid of `kspace`. Without them the maps come from `kspace`.
+  std::shared_ptr<const ArraySource> calibration;
+  /// 3 x samples x spokes, in cycles per field of view, for a scan off the grid.
+  std::shared_ptr<const Array> trajectory;
+  /// The grid to reconstruct a trajectory on.
+  std::optional<Extent> grid;
+  /// The central part of the grid that is the image. Without it, the whole grid is.
+  std::optional<Extent> crop;
+  /// virtual coils x coils: whitening and compression. It multiplies the data and the maps alike, so the
+  /// image remains an estimate of the same object.
+  std::shared_ptr<const Array> coil_mixing;
+  /// The standard deviation of a sample's complex noise after `coil_mixing`, if it was measured.
+  std::optional<double> noise_level;
+  Geometry geometry;
+  /// What was done to the raw data, a phrase a step.
+  std::vector<std::string> preparation;
+};
+
+}  // namespace eigenstep

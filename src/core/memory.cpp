@@ -1,0 +1,88 @@
+#include "core/memory.hpp"
+
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <eigenstep/buffer.hpp>
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <cstdio>
+#include <cstring>
+#include <new>
+
+namespace eigenstep {
+namespace {
+
+constexpr std::align_val_t cache_line{64};
+constexpr std::size_t huge_page = std::size_t{2} << 20;
+
+/// From half a huge page on, one fault that clears it costs less than the faults of its small pages.
+bool is_large(std::size_t bytes) { return bytes >= huge_page / 2; }
+
+std::size_t whole_pages(std::size_t bytes) { return (bytes + huge_page - 1) / huge_page * huge_page; }
+
+double memory_limit() {
+  const double physical = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(getpagesize());
+  rlimit address_space{};
+  getrlimit(RLIMIT_AS, &address_space);
+  return std::min(physical, static_cast<double>(address_space.rlim_cur));
+}
+
+void* map_huge_pages(std::size_t bytes) {
+  const std::size_t length = whole_pages(bytes);
+  void* mapped =
+      mmap(nullptr, length + huge_page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (mapped == MAP_FAILED) return nullptr;
+  const auto address = reinterpret_cast<std::uintptr_t>(mapped);
+  const std::size_t before = whole_pages(address) - address;
+  char* aligned = static_cast<char*>(mapped) + before;
+  if (before > 0) munmap(mapped, before);
+  munmap(aligned + length, huge_page - before);
+#ifdef MADV_HUGEPAGE
+  madvise(aligned, length, MADV_HUGEPAGE);
+#endif
+  return aligned;
+}
+
+}  // namespace
+
+std::string describe_bytes(double bytes) {
+  constexpr std::array units{"bytes", "kB", "MB", "GB", "TB", "PB", "EB"};
+  std::size_t unit = 0;
+  for (; bytes >= 999.5 && unit + 1 < units.size(); ++unit) bytes /= 1000;
+  std::array<char, 32> text{};
+  std::snprintf(text.data(), text.size(), "%.3g %s", bytes, units[unit]);
+  return text.data();
+}
+
+void require_memory(double bytes, std::string_view what) {
+  if (const double limit = memory_limit(); bytes > limit) {
+    throw Error(std::string(what) + " needs " + describe_bytes(bytes) +
+                " of memory, and this process may have " + describe_bytes(limit));
+  }
+}
+
+std::unique_ptr<void, detail::Release> detail::allocate_zeros(Index count, std::size_t element_bytes) {
+  if (count < 0) throw Error("an array cannot have " + std::to_string(count) + " elements");
+  const double wanted = static_cast<double>(count) * static_cast<double>(element_bytes);
+  if (wanted > huge_page) require_memory(wanted, "an array");
+  const std::size_t bytes = static_cast<std::size_t>(count) * element_bytes;
+  if (bytes == 0) return {nullptr, Release{0}};
+  if (!is_large(bytes)) return {std::memset(::operator new(bytes, cache_line), 0, bytes), Release{bytes}};
+  void* memory = map_huge_pages(bytes);
+  if (memory == nullptr) throw Error("out of memory: another " + describe_bytes(wanted) + " was needed");
+  return {memory, Release{bytes}};
+}
+
+void detail::Release::operator()(void* memory) const {
+  if (is_large(bytes)) {
+    munmap(memory, whole_pages(bytes));
+  } else {
+    ::operator delete(memory, cache_line);
+  }
+}
+
+}  // namespace eigenstep

@@ -1,0 +1,3 @@
+#include <eigenstep/types.hpp>
+
+std::string_view eigenstep::version() { return EIGENSTEP_VERSION; }

@@ -1,0 +1,51 @@
+find_package(GTest REQUIRED)
+find_package(fmt REQUIRED)
+
+add_library(test_main STATIC support/main.cpp)
+eigenstep_configure(test_main)
+target_include_directories(test_main PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(test_main PUBLIC eigenstep::solvers GTest::gmock OpenMP::OpenMP_CXX fmt::fmt)
+# The code under test is optimised in its own library. Optimising the tests too would triple their build.
+target_compile_options(test_main PUBLIC -O0)
+
+# Open MPI refuses root, and more ranks than cores, unless it is told otherwise.
+set(test_environment
+  OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
+  OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMP_WAIT_POLICY=passive
+  EIGENSTEP_TEST_DATA=${PROJECT_SOURCE_DIR}/../shared/data)
+
+# eigenstep_tests(FOLDER LIBRARY...) makes the program FOLDER_tests. Its suites whose names end in "OnRanks"
+# run a second time under mpirun.
+function(eigenstep_tests folder)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  if(NOT sources)
+    return()
+  endif()
+  add_executable(${folder}_tests ${sources})
+  eigenstep_configure(${folder}_tests)
+  target_link_libraries(${folder}_tests PRIVATE test_main ${ARGN})
+  add_test(NAME ${folder} COMMAND ${folder}_tests)
+  set(names ${folder})
+  if(EIGENSTEP_MPI AND folder IN_LIST distributed_folders)
+    add_test(NAME ${folder}_on_ranks
+             COMMAND ${MPIEXEC_EXECUTABLE} -n 4 $<TARGET_FILE:${folder}_tests> --gtest_filter=*OnRanks*)
+    list(APPEND names ${folder}_on_ranks)
+  endif()
+  set_tests_properties(${names} PROPERTIES ENVIRONMENT "${test_environment}" TIMEOUT 900)
+endfunction()
+
+set(distributed_folders core spectrum solvers sparse minimize mri io)
+foreach(folder core spectrum solvers minimize)
+  eigenstep_tests(${folder})
+endforeach()
+if(EIGENSTEP_MRI)
+  eigenstep_tests(sparse eigenstep::io)
+  eigenstep_tests(io eigenstep::io)
+  eigenstep_tests(fourier eigenstep::mri)
+  eigenstep_tests(mri eigenstep::mri eigenstep::io)
+  eigenstep_tests(cli eigenstep::mri eigenstep::io nlohmann_json::nlohmann_json)
+  if(TARGET cli_tests)
+    add_dependencies(cli_tests eigenstep_command)
+    set_property(TEST cli APPEND PROPERTY ENVIRONMENT EIGENSTEP_COMMAND=$<TARGET_FILE:eigenstep_command>)
+  endif()
+endif()
