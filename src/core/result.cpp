@@ -1,0 +1,67 @@
+#include <eigenstep/result.hpp>
+
+#include <array>
+#include <cstdio>
+
+namespace eigenstep {
+
+std::string_view name(StopReason reason) {
+  switch (reason) {
+    case StopReason::converged:
+      return "converged";
+    case StopReason::iteration_limit:
+      return "iteration_limit";
+    case StopReason::stagnated:
+      return "stagnated";
+    case StopReason::not_positive_definite:
+      return "not_positive_definite";
+    case StopReason::preconditioner_not_positive_definite:
+      return "preconditioner_not_positive_definite";
+    case StopReason::diverged:
+      return "diverged";
+    case StopReason::not_finite:
+      return "not_finite";
+    case StopReason::cancelled:
+      return "cancelled";
+  }
+  return "unknown";
+}
+
+std::string explain(StopReason reason, Precision precision) {
+  switch (reason) {
+    case StopReason::converged:
+      return "the true residual meets the tolerance";
+    case StopReason::iteration_limit:
+      return "the iteration limit was reached: raise it, or loosen the tolerance";
+    case StopReason::stagnated:
+      return precision == Precision::float32
+                 ? "the true residual has stopped falling: use double precision, or loosen the tolerance"
+                 : "the true residual has stopped falling, because of rounding or because the system has no "
+                   "solution: loosen the tolerance";
+    case StopReason::not_positive_definite:
+      return "the matrix is not positive definite: try the method minres";
+    case StopReason::preconditioner_not_positive_definite:
+      return "the preconditioner is not positive definite: try another, or none";
+    case StopReason::diverged:
+      return "the residual grew: try the method cg";
+    case StopReason::not_finite:
+      return "a product gave NaN or infinity: check the operator, the preconditioner and their scale";
+    case StopReason::cancelled:
+      return "the solve was cancelled";
+  }
+  return {};
+}
+
+std::string Result::summary() const {
+  std::array<char, 32> residual{};
+  std::snprintf(residual.data(), residual.size(), "%.2e", relative_residual);
+  std::string text(name(method));
+  text += converged() ? " converged in " : " stopped after ";
+  text += std::to_string(iterations);
+  text += iterations == 1 ? " iteration" : " iterations";
+  text.append(", with a relative residual of ").append(residual.data());
+  if (!converged()) text.append("; ").append(explain(stop_reason, precision));
+  return text;
+}
+
+}  // namespace eigenstep

@@ -1,0 +1,66 @@
+#include <eigenstep/iteration.hpp>
+
+#include <cmath>
+
+#include "core/stopwatch.hpp"
+
+namespace eigenstep {
+
+template <class Real>
+void System<Real>::apply(std::span<const Real> v, std::span<Real> y) {
+  const Stopwatch watch;
+  operator_->apply(v, y);
+  ++result_.products;
+  result_.seconds.products += watch.seconds();
+}
+
+template <class Real>
+double System<Real>::apply_dot(std::span<const Real> v, std::span<Real> y) {
+  const Stopwatch watch;
+  ExactSum total;
+  operator_->apply_dot(v, y, total);
+  ++result_.products;
+  result_.seconds.products += watch.seconds();
+  reduce({&total, 1});
+  return total.value();
+}
+
+template <class Real>
+double System<Real>::recompute_residual() {
+  apply(x, r);
+  return std::sqrt(sum([&](Part part) {
+    part(r) = static_cast<Real>(scale_) * part(b_) - part(r);
+    return part.dot(r, r);
+  }));
+}
+
+template <class Real>
+void System<Real>::sum(const Space& space, std::span<double> totals, FunctionRef<void(Block, double*)> work) {
+  if (totals.size() > Space::max_sums) throw Error("one pass can take at most 16 sums");
+  std::array<ExactSum, Space::max_sums> storage;
+  const std::span sums(storage.data(), totals.size());
+  space.accumulate(sums, work);
+  reduce(sums);
+  for (std::size_t i = 0; i < totals.size(); ++i) totals[i] = sums[i].value();
+}
+
+template <class Real>
+void System<Real>::reduce(std::span<ExactSum> sums) {
+  const Stopwatch watch;
+  requests_ = own_requests();
+  space().reduce(sums, requests_);
+  ++result_.reductions;
+  result_.seconds.reductions += watch.seconds();
+}
+
+template <class Real>
+std::array<std::int64_t, 2> System<Real>::own_requests() const {
+  const bool stop = options_->cancel != nullptr && *options_->cancel;
+  const bool save = options_->checkpointer != nullptr && options_->checkpointer->due();
+  return {stop, save};
+}
+
+template class System<float>;
+template class System<double>;
+
+}  // namespace eigenstep

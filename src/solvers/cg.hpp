@@ -1,0 +1,81 @@
+// Preconditioned conjugate gradients, for A x = b with A symmetric and positive definite.
+// Hestenes and Stiefel (1952). Two vectors of its own; one product and two reductions a step.
+#pragma once
+
+#include <eigenstep/iteration.hpp>
+
+#include <cmath>
+
+namespace eigenstep {
+
+template <class Real>
+class ConjugateGradients final : public Iteration<Real> {
+ public:
+  ConjugateGradients(const Space& space, const Options& /*options*/)
+      : p_(space.local_size()), q_(space.local_size()) {}
+
+  void start(System<Real>& system, double /*residual_norm*/) override {
+    if (const auto* M = system.preconditioner()) {
+      M->apply(system.r, p_);
+    } else {
+      system.update([&](Part part) { part(p_) = part(system.r); });
+    }
+    rho_ = system.dot(system.r, p_);
+  }
+
+  /// α = ρ / ⟨p, Ap⟩,  x += α p,  r −= α Ap,  z = M r,  ρ' = ⟨r, z⟩,  p = z + (ρ' / ρ) p.
+  Step step(System<Real>& system) override {
+    if (rho_ <= 0) return Step::failed(StopReason::preconditioner_not_positive_definite);
+    const double curvature = system.apply_dot(p_, q_);
+    if (!std::isfinite(curvature)) return Step::failed(StopReason::not_finite);
+    if (curvature <= 0) return Step::failed(StopReason::not_positive_definite);
+
+    const auto alpha = static_cast<Real>(rho_ / curvature);
+    const auto [squared_norm, rho] = update_residual(system, alpha);
+    const auto beta = static_cast<Real>(rho / rho_);
+    rho_ = rho;
+
+    const std::span<const Real> z = system.preconditioner() ? std::span<Real>(q_) : system.r;
+    system.update([&](Part part) {
+      part(system.x) += alpha * part(p_);
+      part(p_) = part(z) + beta * part(p_);
+    });
+    return {.residual_norm = std::sqrt(squared_norm)};
+  }
+
+  void archive(Archive& archive, const Space& space) override {
+    archive.scalars(rho_);
+    archive.vectors(space, p_);
+  }
+
+ private:
+  /// r −= α q. Returns ‖r‖² and ⟨r, z⟩; with a preconditioner, z takes the place of q.
+  std::array<double, 2> update_residual(System<Real>& system, Real alpha) {
+    const std::span<Real> r = system.r;
+    const Operator<Real>* M = system.preconditioner();
+    if (M == nullptr) {
+      const double squared_norm = system.sum([&](Part part) {
+        part(r) -= alpha * part(q_);
+        return part.dot(r, r);
+      });
+      return {squared_norm, squared_norm};
+    }
+    const std::span<const Real> diagonal(M->as_diagonal(), M->as_diagonal() ? r.size() : 0);
+    if (diagonal.empty()) {
+      system.update([&](Part part) { part(r) -= alpha * part(q_); });
+      M->apply(r, q_);
+    }
+    return system.sum([&](Part part) {
+      if (!diagonal.empty()) {
+        part(r) -= alpha * part(q_);
+        part(q_) = part(diagonal) * part(r);
+      }
+      return std::array{part.dot(r, r), part.dot(r, q_)};
+    });
+  }
+
+  Buffer<Real> p_, q_;
+  double rho_ = 0;
+};
+
+}  // namespace eigenstep
