@@ -1,9 +1,12 @@
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 
-file(GLOB command_sources CONFIGURE_DEPENDS drivers/cli/*.cpp)
+file(GLOB_RECURSE command_sources CONFIGURE_DEPENDS drivers/cli/*.cpp)
 add_executable(eigenstep_command ${command_sources})
 set_target_properties(eigenstep_command PROPERTIES OUTPUT_NAME eigenstep)
 eigenstep_configure(eigenstep_command)
+target_include_directories(eigenstep_command PRIVATE drivers/cli)
 target_link_libraries(eigenstep_command PRIVATE
   eigenstep::mri eigenstep::io OpenMP::OpenMP_CXX fmt::fmt CLI11::CLI11 nlohmann_json::nlohmann_json)
+# These two run for microseconds, and optimising them would double their build.
+set_property(SOURCE drivers/cli/frame/parser.cpp drivers/cli/frame/json.cpp PROPERTY COMPILE_OPTIONS -O0)

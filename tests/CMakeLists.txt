@@ -43,9 +43,13 @@ if(EIGENSTEP_MRI)
   eigenstep_tests(io eigenstep::io)
   eigenstep_tests(fourier eigenstep::mri)
   eigenstep_tests(mri eigenstep::mri eigenstep::io)
-  eigenstep_tests(cli eigenstep::mri eigenstep::io nlohmann_json::nlohmann_json)
-  if(TARGET cli_tests)
-    add_dependencies(cli_tests eigenstep_command)
-    set_property(TEST cli APPEND PROPERTY ENVIRONMENT EIGENSTEP_COMMAND=$<TARGET_FILE:eigenstep_command>)
-  endif()
+
+  add_library(test_command STATIC support/command.cpp)
+  eigenstep_configure(test_command)
+  add_dependencies(test_command eigenstep_command)
+  target_link_libraries(test_command PRIVATE test_main nlohmann_json::nlohmann_json)
+  target_compile_definitions(test_command PRIVATE
+    EIGENSTEP_COMMAND="$<TARGET_FILE:eigenstep_command>"
+    EIGENSTEP_MPIEXEC="$<$<BOOL:${EIGENSTEP_MPI}>:${MPIEXEC_EXECUTABLE}>")
+  eigenstep_tests(cli test_command eigenstep::mri eigenstep::io)
 endif()

@@ -1,0 +1,11 @@
+#pragma once
+
+#include <eigenstep/communicator.hpp>
+
+namespace eigenstep::cli {
+
+/// The cores that this rank can keep busy, and at least 1: those it is bound to, shared fairly with the other
+/// ranks on its node, and within its container's quota. All ranks must call it.
+int usable_cores(const Communicator& world);
+
+}  // namespace eigenstep::cli

@@ -1,0 +1,29 @@
+#include "frame/signals.hpp"
+
+#include <csignal>
+
+#include "io/output_file.hpp"
+
+namespace eigenstep::cli {
+
+namespace {
+
+/// Dying of the signal, rather than exiting, is what tells a shell to leave its loop too.
+void stop(int number) {
+  io::remove_temporary_files();
+  std::signal(number, SIG_DFL);
+  std::raise(number);
+}
+
+}  // namespace
+
+void handle_signals() {
+  for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGPIPE, SIGXCPU}) {
+    // What the caller ignores, as nohup does SIGHUP, stays ignored.
+    if (std::signal(number, stop) == SIG_IGN) std::signal(number, SIG_IGN);
+  }
+  // A write past `ulimit -f` then fails with a message, like one to a full disk.
+  std::signal(SIGXFSZ, SIG_IGN);
+}
+
+}  // namespace eigenstep::cli
