@@ -33,9 +33,9 @@ std::vector<std::string> command_line(const std::vector<std::string>& arguments,
   };
   // Open MPI refuses root, and more ranks than cores, unless it is told otherwise. Naming its transports
   // spares it a search of the network, and the last setting spares it a pause after a rank's failure.
-  append({"OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1", "OMPI_MCA_rmaps_base_oversubscribe=1",
-          "OMPI_MCA_mpi_yield_when_idle=1", "OMPI_MCA_pml=ob1", "OMPI_MCA_btl=self,vader",
-          "OMPI_MCA_odls_base_sigkill_timeout=0", "OMP_WAIT_POLICY=passive"});
+  append({"OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
+          "OMPI_MCA_rmaps_base_oversubscribe=1", "OMPI_MCA_mpi_yield_when_idle=1", "OMPI_MCA_pml=ob1",
+          "OMPI_MCA_btl=self,vader", "OMPI_MCA_odls_base_sigkill_timeout=0", "OMP_WAIT_POLICY=passive"});
   append(launch.environment);
   if (launch.ranks > 1) append({EIGENSTEP_MPIEXEC, "-n", std::to_string(launch.ranks)});
   append(launch.wrapper);
@@ -46,7 +46,8 @@ std::vector<std::string> command_line(const std::vector<std::string>& arguments,
 }
 
 testing::AssertionResult verdict(bool passed, const Outcome& outcome) {
-  return testing::AssertionResult(passed) << "exit code " << outcome.exit_code << ", messages:\n" << outcome.messages;
+  return testing::AssertionResult(passed) << "exit code " << outcome.exit_code << ", messages:\n"
+                                          << outcome.messages;
 }
 
 }  // namespace

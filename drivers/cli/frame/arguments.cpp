@@ -18,7 +18,8 @@ bool read_whole_text(std::string_view text, T& value) {
 }
 
 void check_range(const Argument& argument, const std::string& text, double value) {
-  if (value < argument.lowest) throw Error(fmt::format("{} is below the least value, {}", text, argument.lowest));
+  if (value < argument.lowest)
+    throw Error(fmt::format("{} is below the least value, {}", text, argument.lowest));
   if (value > argument.highest) {
     throw Error(fmt::format("{} is above the greatest value, {}", text, argument.highest));
   }
@@ -195,8 +196,9 @@ template Argument& Arguments::add(std::string, std::vector<Index>&, std::string)
 template Argument& Arguments::add(std::string, std::vector<double>&, std::string);
 
 bool Arguments::was_given(std::string_view names) const {
-  return std::any_of(arguments_.begin(), arguments_.end(),
-                     [&](const Argument& argument) { return argument.names == names && !argument.given.empty(); });
+  return std::any_of(arguments_.begin(), arguments_.end(), [&](const Argument& argument) {
+    return argument.names == names && !argument.given.empty();
+  });
 }
 
 }  // namespace eigenstep::cli

@@ -57,7 +57,8 @@ int usable_cores(const Communicator& world) {
   double share = 0;
   for (int id = 0; id < CPU_SETSIZE; ++id) {
     const auto has_core = [id](const Placement& rank) { return CPU_ISSET(id, &rank.cores) != 0; };
-    if (has_core(own)) share += 1.0 / static_cast<double>(std::count_if(on_node.begin(), on_node.end(), has_core));
+    if (has_core(own))
+      share += 1.0 / static_cast<double>(std::count_if(on_node.begin(), on_node.end(), has_core));
   }
   share = std::min(share, container_quota() / static_cast<double>(on_node.size()));
   constexpr double rounding = 1e-9;  // Six sixths must make a core.

@@ -58,7 +58,8 @@ std::string completion_cases(const Subcommand& subcommand) {
     const std::string name = argument.names.substr(argument.names.rfind(',') + 1);
     options += ' ' + name;
     if (argument.choices.empty()) continue;
-    cases += fmt::format("    {}/{}/*) words='{}' ;;\n", subcommand.name, name, joined(argument.choices, " "));
+    cases +=
+        fmt::format("    {}/{}/*) words='{}' ;;\n", subcommand.name, name, joined(argument.choices, " "));
   }
   return cases + fmt::format("    {}/*/-*) words='{}' ;;\n", subcommand.name, options);
 }
@@ -70,7 +71,8 @@ std::string help(std::span<const Subcommand> subcommands) {
       "eigenstep solves large sparse and matrix-free linear problems, and reconstructs MRI scans.\n\n"
       "Usage: eigenstep SUBCOMMAND [ARGUMENTS]\n"
       "       mpirun -n RANKS eigenstep SUBCOMMAND [ARGUMENTS]\n\nSubcommands:\n";
-  for (const Subcommand& subcommand : subcommands) text += entry(subcommand.name, subcommand.arguments.summary(), 16);
+  for (const Subcommand& subcommand : subcommands)
+    text += entry(subcommand.name, subcommand.arguments.summary(), 16);
   text += "\nOptions:\n";
   text += entry("-h, --help", "Print this, or after a subcommand its own help", 16);
   text += entry("--version", "Print the version", 16);
@@ -79,7 +81,8 @@ std::string help(std::span<const Subcommand> subcommands) {
   for (const Subcommand& subcommand : subcommands) {
     if (!subcommand.arguments.examples().empty()) text += entry(subcommand.arguments.examples().front());
   }
-  return text + "\nExit codes: 0 done, 1 tolerance not met, 2 bad usage or input, 75 stopped at a checkpoint.\n";
+  return text +
+         "\nExit codes: 0 done, 1 tolerance not met, 2 bad usage or input, 75 stopped at a checkpoint.\n";
 }
 
 std::string help(const Subcommand& subcommand) {
@@ -89,7 +92,8 @@ std::string help(const Subcommand& subcommand) {
   std::string options;
   for (const Argument& argument : arguments.all()) {
     (argument.is_positional() ? positionals : options) += entry(argument);
-    if (argument.is_positional()) usage += argument.is_required ? ' ' + argument.names : " [" + argument.names + ']';
+    if (argument.is_positional())
+      usage += argument.is_required ? ' ' + argument.names : " [" + argument.names + ']';
   }
   std::string text = wrapped(arguments.summary(), 0) + "\nUsage: " + usage + " [OPTIONS]\n";
   if (!arguments.details().empty()) text += '\n' + wrapped(arguments.details(), 0);
@@ -105,7 +109,8 @@ std::string bash_completion(std::span<const Subcommand> subcommands) {
     names += subcommand.name + ' ';
     cases += completion_cases(subcommand);
   }
-  return fmt::format(R"script(# Completion for eigenstep. Where it offers no word, the shell offers file names.
+  return fmt::format(
+      R"script(# Completion for eigenstep. Where it offers no word, the shell offers file names.
 _eigenstep() {{
   local current=${{COMP_WORDS[COMP_CWORD]}} previous=${{COMP_WORDS[COMP_CWORD - 1]}} words=
   case "${{COMP_WORDS[1]}}/$previous/$current" in
@@ -116,7 +121,7 @@ _eigenstep() {{
 }}
 complete -o default -F _eigenstep eigenstep
 )script",
-                     cases, names);
+      cases, names);
 }
 
 }  // namespace eigenstep::cli

@@ -20,7 +20,9 @@ std::string counted(Index count, std::string_view noun) {
 }
 
 void CommonOptions::declare(Arguments& arguments) {
-  arguments.add("--threads", threads, "Threads a rank (default: OMP_NUM_THREADS, or the rank's share of the cores)")
+  arguments
+      .add("--threads", threads,
+           "Threads a rank (default: OMP_NUM_THREADS, or the rank's share of the cores)")
       .within(1, most_threads);
   arguments.add("--report", report, "Write what happened as JSON").called("FILE.json").output();
   arguments.add("-q,--quiet", quiet, "Print only warnings and errors");
@@ -65,8 +67,9 @@ void Job::choose_threads() {
   warn(fmt::format("{} asks for {}, but {} may use only {}, so this will be slow. {}",
                    options_.threads ? "--threads" : "OMP_NUM_THREADS", counted(threads_, "thread"),
                    world_.size() > 1 ? "a rank" : "this process", counted(fewest_cores, "core"),
-                   world_.size() > 1 ? "Use fewer, or give each rank more cores: mpirun --map-by slot:PE=THREADS"
-                                     : "Use fewer"));
+                   world_.size() > 1
+                       ? "Use fewer, or give each rank more cores: mpirun --map-by slot:PE=THREADS"
+                       : "Use fewer"));
 }
 
 void Job::say(std::string_view line) {
@@ -118,7 +121,8 @@ void Job::finish(const std::string& command_line) {
   outputs_.commit();
 
   const std::string ranks = world_.size() > 1 ? counted(world_.size(), "rank") + " of " : "";
-  if (!phases_.empty()) note(fmt::format("{:.3f} s on {}{}{}", total, ranks, counted(threads_, "thread"), phases));
+  if (!phases_.empty())
+    note(fmt::format("{:.3f} s on {}{}{}", total, ranks, counted(threads_, "thread"), phases));
 }
 
 }  // namespace eigenstep::cli

@@ -45,14 +45,15 @@ class Job {
   void print(std::string_view text);
   /// Redraws the bar, if there is a terminal for one. Any thread may call it, as often as it likes.
   void progress(std::string_view label, double fraction) { bar_.show(label, fraction); }
+  bool shows_progress() const { return bar_.enabled(); }
 
   /// Adds the time since the last phase ended to the report's seconds[name].
   void end_phase(std::string_view name) { add_phase(name, phase_clock_.lap()); }
   /// The same for a phase that the library timed.
   void add_phase(std::string_view name, double seconds);
 
-  /// Where a subcommand writes its files. They and the report replace their targets together after it returns,
-  /// so a failure up to then touches nothing.
+  /// Where a subcommand writes its files. They and the report replace their targets together after it
+  /// returns, so a failure up to then touches nothing.
   io::Outputs& outputs() { return outputs_; }
 
   /// What --report writes once the subcommand returns. `finish` adds the keys that all reports have.

@@ -1,4 +1,5 @@
-// A JSON value for reports. It is only built and written, so it is far cheaper to compile than a full library.
+// A JSON value for reports. It is only built and written, so it is far cheaper to compile than a full
+// library.
 #pragma once
 
 #include <concepts>

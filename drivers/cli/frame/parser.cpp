@@ -1,4 +1,5 @@
-// The one file that includes CLI11, which is slow to compile. It splits the words; Argument checks the values.
+// The one file that includes CLI11, which is slow to compile. It splits the words; Argument checks the
+// values.
 #include "frame/parser.hpp"
 
 #include <CLI/App.hpp>

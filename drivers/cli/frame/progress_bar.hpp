@@ -16,6 +16,7 @@ class ProgressBar {
   /// Draws at most ten times a second, so a short run never shows a bar.
   void show(std::string_view label, double fraction);
   void erase();
+  bool enabled() const { return enabled_; }
 
  private:
   const bool enabled_;

@@ -114,7 +114,8 @@ Ranks::Ranks() {
 const Communicator& Ranks::world() const {
   if (world_.size() > 1 || (launched_size_ <= 1 && is_first())) return world_;
 #ifdef EIGENSTEP_WITH_MPI
-  const char* cause = "MPI did not join them. Use the mpirun of the MPI it was built with, or srun --mpi=pmix";
+  const char* cause =
+      "MPI did not join them. Use the mpirun of the MPI it was built with, or srun --mpi=pmix";
 #else
   const char* cause = "this build has no MPI. Start one process, or build with -DEIGENSTEP_MPI=ON";
 #endif

@@ -1,7 +1,7 @@
 #include "frame/terminal.hpp"
 
-#include <eigenstep/types.hpp>
 #include <fmt/core.h>
+#include <eigenstep/types.hpp>
 
 #include <cerrno>
 #include <cstdio>
