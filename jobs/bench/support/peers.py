@@ -1,0 +1,37 @@
+"""Installing and building what a benchmark compares."""
+
+import importlib
+import subprocess
+
+from bench.support.machine import cores
+from bench.support.processes import ROOT, BenchmarkError, run
+
+
+def _need(function: str, names: tuple[str, ...]) -> None:
+    script = f'source jobs/dependencies.sh && {function} "$@"'
+    if subprocess.run(["bash", "-c", script, "bash", *names], cwd=ROOT, check=False).returncode != 0:
+        raise BenchmarkError(f"it needs {', '.join(names)}")
+    importlib.invalidate_caches()
+
+
+def install_debian(*packages: str) -> None:
+    """Those that are missing. Elsewhere than on Debian, a program of the package's name will do."""
+    _need("need_packages", packages)
+
+
+def install_python(*requirements: str) -> None:
+    """Into the environment that the benchmarks run in."""
+    _need("need_python_packages", requirements)
+
+
+def package_version(package: str) -> str:
+    try:
+        return run(["dpkg-query", "--show", "--showformat=${source:Upstream-Version}", package])
+    except BenchmarkError:
+        return "of unknown version"
+
+
+def build(*targets: str) -> None:
+    """CMake targets beyond the command. It configures first, to find a peer that was just installed."""
+    run(["cmake", "-S", ROOT, "-B", ROOT / "build"])
+    run(["cmake", "--build", ROOT / "build", "--parallel", cores(), "--target", *targets])
