@@ -14,6 +14,8 @@ struct Geometry {
   std::optional<std::array<double, 3>> voxel_size;
   /// The rows of the affine map from a voxel's indices (i, j, k, 1) to millimetres right, anterior, superior.
   std::optional<std::array<std::array<double, 4>, 3>> voxel_to_patient;
+  /// The order in which the input listed its axes, if it is not ours. A .npy or .mat output keeps it.
+  std::vector<int> axis_order;
 };
 
 struct Scan {

@@ -1,0 +1,153 @@
+#include "io/array_files.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "io/axes.hpp"
+#include "io/cfl.hpp"
+#include "io/messages.hpp"
+#include "io/npy.hpp"
+#include "io/picture.hpp"
+
+namespace eigenstep {
+namespace io {
+namespace {
+
+struct KnownExtension {
+  std::string_view extension;
+  Format format;
+};
+
+constexpr std::array known_extensions = std::to_array<KnownExtension>({{"", Format::cfl},
+                                                                       {".cfl", Format::cfl},
+                                                                       {".hdr", Format::cfl},
+                                                                       {".npy", Format::npy},
+                                                                       {".mat", Format::mat},
+                                                                       {".h5", Format::hdf5},
+                                                                       {".hdf5", Format::hdf5},
+                                                                       {".mrd", Format::hdf5},
+                                                                       {".ismrmrd", Format::hdf5},
+                                                                       {".nii", Format::nifti},
+                                                                       {".png", Format::png}});
+
+bool exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
+
+std::optional<Format> format_of(const std::string& path) {
+  const std::string extension = extension_of(path);
+  if (extension == ".gz" && extension_of(path.substr(0, path.size() - 3)) == ".nii") return Format::nifti;
+  for (const KnownExtension& known : known_extensions) {
+    if (extension == known.extension) return known.format;
+  }
+  // BART's names may have dots in them, as kspace_0.5 does.
+  if (exists(path + ".hdr") && !exists(path)) return Format::cfl;
+  return {};
+}
+
+std::string describe(std::span<const StoredArray> arrays) {
+  constexpr std::size_t most_shown = 12;
+  std::vector<std::string> items;
+  for (const StoredArray& array : arrays.first(std::min(arrays.size(), most_shown))) {
+    items.push_back(fmt::format("{} ({})", printable(array.variable), describe_lengths(array.lengths)));
+  }
+  if (arrays.size() > most_shown) items.push_back(fmt::format("{} more", arrays.size() - most_shown));
+  return list_of(items, "and");
+}
+
+}  // namespace
+
+Format input_format(const std::string& path) {
+  if (path.empty()) throw Error("the name of an input file is empty");
+  const std::optional<Format> format = format_of(path);
+  if (format && format != Format::nifti && format != Format::png) return *format;
+  const InputFile must_exist(path);
+  if (format) fail(path, "this format is written but not read; give a .cfl, .npy, .mat or .h5 file");
+  if (extension_of(path) == ".dat") {
+    fail(path, "Siemens raw data are not read directly; convert them with siemens_to_ismrmrd");
+  }
+  fail(path,
+       "the extension chooses the format, and this one is not known; give a .cfl, .npy, .mat or .h5 file");
+}
+
+Format output_format(const std::string& path) {
+  if (path.ends_with('/')) fail(path, "is a folder; name a file in it");
+  const std::optional<Format> format = format_of(path);
+  if (format && format != Format::hdf5) return *format;
+  fail(path,
+       "the extension chooses the format, and this one is not written; use .cfl, .npy, .mat, .nii, .nii.gz "
+       "or .png");
+}
+
+std::vector<std::string> array_file_names(const std::string& path) {
+  if (path.empty() || format_of(path) != Format::cfl) return {path};
+  return {cfl_stem(path) + ".cfl", cfl_stem(path) + ".hdr"};
+}
+
+std::vector<StoredArray> list_arrays(const std::string& path) {
+  switch (input_format(path)) {
+    case Format::cfl:
+      return {open_cfl(path)};
+    case Format::npy:
+      return {open_npy(path)};
+    default:
+      fail(path, "this format is not read yet");
+  }
+}
+
+StoredArray choose_array(const std::string& path, std::span<const StoredArray> arrays,
+                         const std::string& variable, std::string_view option,
+                         FunctionRef<bool(const StoredArray&)> suits) {
+  if (arrays.empty()) fail(path, "holds no array of numbers");
+  if (!variable.empty()) {
+    for (const StoredArray& array : arrays) {
+      if (array.variable == variable || '/' + array.variable == variable) return array;
+    }
+    if (arrays[0].variable.empty()) fail(path, "holds one array and no names; leave out {}", option);
+    fail(path, "has no array of numbers called \"{}\"; it holds {}", printable(variable), describe(arrays));
+  }
+  if (arrays.size() == 1) return arrays[0];
+  if (std::count_if(arrays.begin(), arrays.end(), suits) != 1) {
+    fail(path, "holds {}; choose one with {}", describe(arrays), option);
+  }
+  return *std::find_if(arrays.begin(), arrays.end(), suits);
+}
+
+void add_array(Outputs& outputs, const std::string& path, const ArraySource& array,
+               const WriteOptions& options) {
+  if (array.shape().size() == 0) fail(path, "an empty array cannot be written");
+  switch (output_format(path)) {
+    case Format::cfl:
+      return add_cfl(outputs, path, array);
+    case Format::npy:
+      return write_npy(outputs.add(path), array, options);
+    case Format::png:
+      return write_picture(outputs.add(path), std::array{Panel{&array}},
+                           {.geometry = options.geometry, .colour_scale = options.real});
+    default:
+      fail(path, "this format is not written yet");
+  }
+}
+
+}  // namespace io
+
+std::shared_ptr<const ArraySource> open_array(const std::string& path, const ReadOptions& options) {
+  const io::StoredArray stored =
+      io::choose_array(path, io::list_arrays(path), options.variable, "--variable",
+                       [](const io::StoredArray& array) { return array.elements() > 1; });
+  io::AxisList axes = options.axes.empty() ? stored.axes : io::named_axes(stored, options.axes);
+  if (axes.empty()) {
+    if (stored.lengths.size() > axis::count) io::fail(stored.name, "has more than {} axes", axis::count);
+    axes.resize(stored.lengths.size());
+    std::iota(axes.begin(), axes.end(), 0);
+  }
+  return io::arrange(stored, axes);
+}
+
+void write_array(const std::string& path, const ArraySource& array, const WriteOptions& options) {
+  io::Outputs outputs;
+  io::add_array(outputs, path, array, options);
+  outputs.commit();
+}
+
+}  // namespace eigenstep
