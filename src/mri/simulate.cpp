@@ -1,0 +1,92 @@
+#include "mri/simulate.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "core/memory.hpp"
+#include "core/parallel.hpp"
+#include "core/random.hpp"
+#include "fourier/fft.hpp"
+#include "mri/phantom.hpp"
+
+namespace eigenstep {
+namespace {
+
+void check(const SimulationOptions& options) {
+  const Shape shape(options.size, options.coils);
+  if (*std::min_element(options.size.begin(), options.size.end()) < 1 || options.coils < 1) {
+    throw Error("a scan of " + shape.to_string() + " cannot be simulated: every length must be at least 1");
+  }
+  require_memory(static_cast<double>(shape.voxels()) * (2.0 * options.coils + 1) * sizeof(Complex),
+                 "a scan of " + shape.to_string());
+  if (!(options.acceleration >= 1 && options.acceleration <= 1e6)) {
+    throw Error(fmt::format("the acceleration is {}, and must be from 1 to a million", options.acceleration));
+  }
+  if (options.sampling == Sampling::regular && options.acceleration != std::floor(options.acceleration)) {
+    throw Error(
+        fmt::format("regular sampling needs a whole acceleration, and {} is not; sample at random instead",
+                    options.acceleration));
+  }
+  if (!(options.noise >= 0 && options.noise <= 1e30)) throw Error("the noise must be from 0 to 1e30");
+  if (options.centre < 0) throw Error("the centre cannot have fewer than 0 lines");
+}
+
+/// For each line along the readout, whether it is sampled.
+std::vector<bool> sampled_lines(const SimulationOptions& options) {
+  const Index rows = options.size[1], planes = options.size[2];
+  const auto in_centre = [&](Index k) { return -options.centre <= 2 * k && 2 * k < options.centre; };
+  // Moving each plane's lines by about √R spreads the aliases evenly over both phase axes.
+  const auto spacing = static_cast<Index>(options.acceleration);
+  const Index shear = rows > 1 ? std::lround(std::sqrt(options.acceleration)) : 1;
+  std::vector<bool> sampled(rows * planes);
+  for (Index line = 0; line < rows * planes; ++line) {
+    const Index ky = line % rows - rows / 2, kz = line / rows - planes / 2;
+    const bool chosen = options.sampling == Sampling::regular
+                            ? (ky + shear * kz) % spacing == 0
+                            : random_uniform(~options.seed, line) * options.acceleration < 1;
+    sampled[line] = chosen || (in_centre(ky) && in_centre(kz));
+  }
+  return sampled;
+}
+
+Array coil_images(const Array& maps, const Array& image) {
+  Array images(maps.shape());
+  parallel_for(maps.shape()[axis::coil], [&](Index coil, int) {
+    const Index first = coil * image.size();
+    for (Index i = 0; i < image.size(); ++i) images[first + i] = maps[first + i] * image[i];
+  });
+  return images;
+}
+
+void add_noise(Array& kspace, Index first, Index count, const SimulationOptions& options) {
+  if (options.noise == 0) return;
+  for (Index i = first; i < first + count; ++i) {
+    kspace[i] += Complex(options.noise * random_complex_normal(options.seed, i));
+  }
+}
+
+void sample_on_grid(Simulation& scan, const SimulationOptions& options) {
+  scan.kspace = coil_images(scan.maps, scan.truth);
+  centred_dft(scan.kspace, Direction::forward);
+  const std::vector<bool> sampled = sampled_lines(options);
+  const Index length = options.size[0], lines = std::ssize(sampled);
+  parallel_for(lines * options.coils, [&](Index line, int) {
+    if (sampled[line % lines]) return add_noise(scan.kspace, line * length, length, options);
+    std::fill_n(&scan.kspace[line * length], length, Complex{});
+  });
+  scan.sampled_share = static_cast<double>(std::count(sampled.begin(), sampled.end(), true)) / lines;
+}
+
+}  // namespace
+
+Simulation simulate(const SimulationOptions& options) {
+  check(options);
+  Simulation scan{.maps = ring_of_coils(options.size, options.coils), .truth = shepp_logan(options.size)};
+  sample_on_grid(scan, options);
+  return scan;
+}
+
+}  // namespace eigenstep
