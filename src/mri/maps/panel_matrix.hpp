@@ -1,0 +1,53 @@
+// Dense complex matrices in the layout that vector units want, and the one product that ESPIRiT needs.
+// Eigen's product is tied to the instructions that the build may assume; this one is chosen at run time.
+#pragma once
+
+#include <eigenstep/array.hpp>
+
+namespace eigenstep {
+
+inline constexpr Index panel_width = 16;
+
+constexpr Index panels_for(Index columns) { return (columns + panel_width - 1) / panel_width; }
+
+/// Neighbouring entries of a row, with the real and imaginary parts apart.
+struct alignas(64) PanelRow {
+  float real[panel_width];
+  float imag[panel_width];
+
+  Complex get(Index lane) const { return {real[lane], imag[lane]}; }
+  void set(Index lane, Complex value) {
+    real[lane] = value.real();
+    imag[lane] = value.imag();
+  }
+};
+
+/// A matrix cut into panels of 16 columns, each stored whole, a row after the other. Zeros fill the last.
+class PanelMatrix {
+ public:
+  PanelMatrix() = default;
+  PanelMatrix(Index rows, Index columns) : rows_(rows), columns_(columns), entries_(rows * panels()) {}
+
+  Index rows() const { return rows_; }
+  Index columns() const { return columns_; }
+  Index panels() const { return panels_for(columns_); }
+
+  PanelRow* panel(Index p) { return &entries_[p * rows_]; }
+  const PanelRow* panel(Index p) const { return &entries_[p * rows_]; }
+
+  Complex operator()(Index i, Index j) const { return panel(j / panel_width)[i].get(j % panel_width); }
+  void set(Index i, Index j, Complex value) { panel(j / panel_width)[i].set(j % panel_width, value); }
+
+ private:
+  Index rows_ = 0;
+  Index columns_ = 0;
+  Buffer<PanelRow> entries_;
+};
+
+/// out = Xᴴ Y for a single panel Y with as many rows as X. `out` has a row for each column of X.
+void adjoint_product(const PanelMatrix& x, const PanelRow* y, PanelRow* out);
+
+/// out = Xᴴ X, on the available threads.
+void gram_matrix(const PanelMatrix& x, PanelMatrix& out);
+
+}  // namespace eigenstep
