@@ -3,9 +3,11 @@
 
 #include <cstring>
 
+#include "core/box.hpp"
 #include "core/parallel.hpp"
 #include "core/random.hpp"
 #include "fourier/fft.hpp"
+#include "fourier/toeplitz.hpp"
 
 namespace eigenstep {
 namespace {
@@ -75,6 +77,113 @@ TEST(CentredDft, GivesTheSameBitsOnAnyThreads) {
     return array;
   };
   EXPECT_TRUE(same_bits(transform_on(1), transform_on(3)));
+}
+
+/// Points at random, some of them past the edge.
+Array random_trajectory(const Extent& grid, Index samples, int seed) {
+  Array trajectory(Shape{3, samples});
+  for (Index i = 0; i < trajectory.size(); ++i) {
+    trajectory[i] = static_cast<float>((random_uniform(seed, i) - 0.5) * 1.2 * grid[i % 3]);
+  }
+  return trajectory;
+}
+
+Box centred(const Extent& grid) { return {{-(grid[0] / 2), -(grid[1] / 2), -(grid[2] / 2)}, grid}; }
+
+/// The samples of `image`, or if `adjoint` the image of `samples`, by the direct sum.
+Array direct_sum(const Array& trajectory, const Extent& grid, const Array& in, bool adjoint) {
+  const Box voxels = centred(grid);
+  const Index samples = trajectory.size() / 3;
+  std::vector<Exact> sums(adjoint ? voxels.size() : samples);
+  for (Index j = 0; j < samples; ++j) {
+    Index i = 0;
+    voxels.for_each([&](const Extent& n) {
+      double turns = 0;
+      for (int d = 0; d < 3; ++d) turns += static_cast<double>(trajectory[3 * j + d].real()) * n[d] / grid[d];
+      const Exact wave =
+          std::polar(1 / std::sqrt(voxels.size()), (adjoint ? 2 : -2) * std::numbers::pi * turns);
+      sums[adjoint ? i : j] += wave * Exact(in[adjoint ? j : i]);
+      ++i;
+    });
+  }
+  Array out(Shape{std::ssize(sums)});
+  std::copy(sums.begin(), sums.end(), out.begin());
+  return out;
+}
+
+constexpr std::array<Extent, 8> grids{
+    {{32, 32, 1}, {31, 18, 1}, {1, 21, 16}, {10, 1, 7}, {16, 16, 16}, {11, 7, 6}, {2, 3, 2}, {1, 40, 1}}};
+
+TEST(Gridding, MatchesTheDirectSumInBothDirections) {
+  for (const Extent& grid : grids) {
+    const Array trajectory = random_trajectory(grid, 80, 3);
+    const Gridding gridding(trajectory, grid);
+    const Array image = random_array({gridding.voxels()}, 4), samples = random_array({gridding.samples()}, 5);
+    Array forward(samples.shape()), adjoint(image.shape());
+    gridding.forward(image.data(), 1, forward.data());
+    gridding.adjoint(samples.data(), 1, adjoint.data());
+    EXPECT_LT(relative_error(forward, direct_sum(trajectory, grid, image, false)), 1e-5)
+        << Shape(grid).to_string();
+    EXPECT_LT(relative_error(adjoint, direct_sum(trajectory, grid, samples, true)), 1e-5)
+        << Shape(grid).to_string();
+  }
+}
+
+TEST(Gridding, GivesTheSameBitsOnAnyThreadsAndInAnyBatch) {
+  for (const Extent& grid : {Extent{45, 62, 1}, Extent{9, 12, 30}}) {
+    const Gridding gridding(random_trajectory(grid, 3000, 6), grid);
+    const Array samples = random_array({3000, 4}, 7);
+    const auto round_trip = [&](int threads, Index batch) {
+      const ThreadLimit limit(threads);
+      Array images(Shape(grid, 4)), again(samples.shape());
+      for (Index c = 0; c < 4; c += batch)
+        gridding.adjoint(&samples[c * 3000], batch, &images[c * gridding.voxels()]);
+      gridding.forward(images.data(), 4, again.data());
+      return again;
+    };
+    EXPECT_TRUE(same_bits(round_trip(1, 4), round_trip(3, 4)));
+    EXPECT_TRUE(same_bits(round_trip(1, 4), round_trip(2, 1)));
+  }
+}
+
+TEST(Gridding, RefusesAPointThatIsNotFinite) {
+  Array trajectory = random_trajectory({8, 8, 1}, 10, 1);
+  trajectory[13] = NAN;
+  EXPECT_THROW(Gridding(trajectory, {8, 8, 1}), Error);
+}
+
+TEST(Toeplitz, WeightsGiveTheNormalProduct) {
+  for (const Extent& grid : grids) {
+    const Array trajectory = random_trajectory(grid, 40, 8), image = random_array(Shape(grid), 9);
+    std::vector<float> density;
+    Array samples = direct_sum(trajectory, grid, image, false);
+    for (Index j = 0; j < samples.size(); ++j) samples[j] *= density.emplace_back(random_uniform(10, j));
+
+    // The least padding, twice the size, and more.
+    const Extent padded{2 * grid[0] - 1, 2 * grid[1], 2 * grid[2] + 3};
+    const Buffer<float> weights = toeplitz_weights(Gridding(trajectory, grid), trajectory, padded, density);
+    const Box voxels{.extent = grid}, cells{.extent = padded};
+    Array work{Shape(padded)}, product(image.shape());
+    voxels.for_each([&](const Extent& n) { work[cells.offset(n)] = image[voxels.offset(n)]; });
+    centred_dft(work, Direction::forward);
+    for (Index i = 0; i < work.size(); ++i) work[i] *= weights[i];
+    centred_dft(work, Direction::inverse);
+    voxels.for_each([&](const Extent& n) { product[voxels.offset(n)] = work[cells.offset(n)]; });
+    EXPECT_LT(relative_error(product, direct_sum(trajectory, grid, samples, true)), 1e-5)
+        << Shape(grid).to_string();
+  }
+}
+
+TEST(Density, IsTheAreaThatASampleStandsFor) {
+  // A Cartesian scan, sampled twice as finely along its first axis.
+  const Box points = centred({40, 15, 1});
+  Array trajectory(Shape{3, points.size()});
+  points.for_each([&](const Extent& k) {
+    trajectory[3 * points.offset(k)] = k[0] / 2.0F;
+    trajectory[3 * points.offset(k) + 1] = k[1];
+  });
+  for (const float weight : density_weights(Gridding(trajectory, {20, 15, 1})))
+    ASSERT_NEAR(weight, 0.5, 1e-4);
 }
 
 }  // namespace

@@ -8,8 +8,8 @@
 #include <numeric>
 #include <optional>
 
+#include "core/box.hpp"
 #include "core/parallel.hpp"
-#include "mri/maps/box.hpp"
 
 namespace eigenstep {
 namespace {

@@ -5,9 +5,9 @@
 #include <numbers>
 #include <numeric>
 
+#include "core/box.hpp"
 #include "core/hermitian_eigen.hpp"
 #include "core/parallel.hpp"
-#include "mri/maps/box.hpp"
 #include "mri/maps/signal_space.hpp"
 #include "mri/maps/top_eigenpairs.hpp"
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/box.hpp"
 #include "core/parallel.hpp"
-#include "mri/maps/box.hpp"
 
 namespace eigenstep {
 namespace {

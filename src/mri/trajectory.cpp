@@ -1,0 +1,188 @@
+#include "mri/trajectory.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <vector>
+
+namespace eigenstep {
+namespace {
+
+using std::numbers::pi;
+using Reach = std::array<double, 3>;
+
+/// Gradient delays and rounding carry real trajectories a little past the edge.
+constexpr double overshoot = 1.1;
+
+/// The largest |coordinate| on each axis.
+Reach reach_of(const Array& trajectory) {
+  Reach reach{};
+  for (Index i = 0; i < trajectory.size(); i += 3) {
+    for (int d = 0; d < 3; ++d) {
+      const double t = trajectory[i + d].real();
+      if (!std::isfinite(t)) throw Error(fmt::format("point {} of the trajectory is not finite", i / 3));
+      reach[d] = std::max(reach[d], std::abs(t));
+    }
+  }
+  return reach;
+}
+
+double largest(const Reach& reach) { return *std::max_element(reach.begin(), reach.end()); }
+
+TrajectoryUnit guess_unit(const Reach& reach, const std::optional<Extent>& grid) {
+  const double edge = largest(reach);
+  if (edge <= 0.5 * overshoot) return TrajectoryUnit::normalised;
+  const bool tiny_grid = grid && *std::max_element(grid->begin(), grid->end()) < 8;
+  if (edge > pi * overshoot || tiny_grid) return TrajectoryUnit::cycles;
+  if (edge > pi / 2) return TrajectoryUnit::radians;
+  throw Error(
+      fmt::format("the trajectory reaches {:.3g}, which fits none of ±0.5, ±π and cycles per field of view; "
+                  "scale it to one "
+                  "of them, or name its unit with --traj-unit",
+                  edge));
+}
+
+/// The even size whose edge the trajectory reaches. A radial scan's axes differ a little, and get one size.
+Extent grid_reached(const Reach& reach) {
+  const double edge = largest(reach);
+  if (edge > 1 << 19) {
+    throw Error(
+        fmt::format("the trajectory reaches {:.3g}, far too much for cycles per field of view", edge));
+  }
+  Extent grid{};
+  for (int d = 0; d < 3; ++d) {
+    const double half = reach[d] > 0.95 * edge ? edge : reach[d];
+    // Samples stop up to one step short of the edge, or pass it by a fraction of one.
+    grid[d] = half < 0.25 ? 1 : std::max<Index>(2, 2 * std::lround(std::ceil(half - 0.49)));
+  }
+  return grid;
+}
+
+/// A 2D size serves a trajectory in any two of the three coordinates.
+Extent fit_to_coordinates(const Extent& grid, const Reach& reach) {
+  const auto is_used = [&](int d) { return reach[d] > 1e-4 * largest(reach); };
+  if (grid[2] == 1 && is_used(2) && !is_used(0)) return {1, grid[0], grid[1]};
+  if (grid[2] == 1 && is_used(2) && !is_used(1)) return {grid[0], 1, grid[1]};
+  for (int d = 0; d < 3; ++d) {
+    if (grid[d] == 1 && reach[d] > 0.02 * largest(reach)) {
+      throw Error(
+          fmt::format("the trajectory moves along axis {}, where the size of {} has one voxel; give "
+                      "all three lengths with --size",
+                      d, fmt::join(grid, " x ")));
+    }
+  }
+  return grid;
+}
+
+/// The axes along which the grid is longer than 1.
+std::vector<int> long_axes(const Extent& grid) {
+  std::vector<int> axes;
+  for (int d = 0; d < 3; ++d) {
+    if (grid[d] > 1) axes.push_back(d);
+  }
+  if (axes.size() < 2) throw Error("a radial or spiral scan needs a size of at least 2 along two axes");
+  return axes;
+}
+
+}  // namespace
+
+void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
+  if (!scan.trajectory) {
+    if (unit)
+      throw Error("a trajectory's unit was given, but the scan has no trajectory; add it with --traj");
+    return;
+  }
+  const Reach reach = reach_of(*scan.trajectory);
+  if (largest(reach) == 0) throw Error("every point of the trajectory is zero");
+  if (!unit) unit = guess_unit(reach, scan.grid);
+  constexpr std::array unit_names{"cycles per field of view", "cycles per voxel (±0.5)",
+                                  "radians per voxel (±π)"};
+  const char* unit_name = unit_names[static_cast<int>(*unit)];
+  if (!scan.grid && unit != TrajectoryUnit::cycles) {
+    throw Error(fmt::format(
+        "the trajectory is in {}, which does not tell the image's size; give it with --size", unit_name));
+  }
+
+  const bool inferred = !scan.grid;
+  const Extent grid = inferred ? grid_reached(reach) : fit_to_coordinates(*scan.grid, reach);
+  scan.grid = grid;
+  Reach factors{1, 1, 1};
+  double past_edge = 0;
+  for (int d = 0; d < 3; ++d) {
+    const auto length = static_cast<double>(grid[d]);
+    if (unit != TrajectoryUnit::cycles)
+      factors[d] = unit == TrajectoryUnit::radians ? length / (2 * pi) : length;
+    if (grid[d] > 1) past_edge = std::max(past_edge, (factors[d] * reach[d] - 1) / (length / 2));
+  }
+  if (past_edge > overshoot) {
+    throw Error(
+        fmt::format("the trajectory reaches ({:.4g}) in {}, far past the edge of k-space for a size of {}; "
+                    "check --size and "
+                    "--traj-unit",
+                    fmt::join(reach, ", "), unit_name, fmt::join(grid, " x ")));
+  }
+  if (unit != TrajectoryUnit::cycles) {
+    auto scaled = std::make_shared<Array>(scan.trajectory->shape());
+    for (Index i = 0; i < scaled->size(); ++i) {
+      (*scaled)[i] = static_cast<float>(factors[i % 3] * (*scan.trajectory)[i].real());
+    }
+    scan.trajectory = std::move(scaled);
+  }
+  scan.preparation.push_back(fmt::format("trajectory in {}, on a grid of {}{}", unit_name,
+                                         fmt::join(grid, " x "), inferred ? " from its reach" : ""));
+}
+
+Array radial_trajectory(const Extent& grid, Index spokes) {
+  const std::vector<int> axes = long_axes(grid);
+  const Index longest = *std::max_element(grid.begin(), grid.end()), samples = 2 * longest;
+  Array trajectory(Shape{3, samples, spokes});
+  for (Index spoke = 0; spoke < spokes; ++spoke) {
+    const auto n = static_cast<double>(spoke);
+    const double height = axes.size() == 3 ? std::fmod(n * 0.4655712319, 1.0) : 0;
+    const double angle = axes.size() == 3 ? 2 * pi * n * 0.6823278038 : pi * n / std::numbers::phi;
+    const double flat = std::sqrt(1 - height * height);
+    const std::array direction{flat * std::cos(angle), flat * std::sin(angle), height};
+    for (Index i = 0; i < samples; ++i) {
+      const double radius = (static_cast<double>(i - longest) + 0.5) / static_cast<double>(samples);
+      for (std::size_t k = 0; k < axes.size(); ++k) {
+        trajectory[3 * (spoke * samples + i) + axes[k]] =
+            static_cast<float>(radius * direction[k] * static_cast<double>(grid[axes[k]]));
+      }
+    }
+  }
+  return trajectory;
+}
+
+Array spiral_trajectory(const Extent& grid, Index arms, double spacing, Index centre) {
+  const std::vector<int> axes = long_axes(grid);
+  const auto longest = static_cast<double>(std::max(grid[axes[0]], grid[axes[1]]));
+  // One arm in cycles per voxel, in steps of half a cell.
+  std::vector<std::complex<double>> arm;
+  for (double radius = 0, angle = 0; radius < longest / 2;) {
+    arm.push_back(std::polar(radius / longest, angle));
+    const double gap = 2 * radius <= static_cast<double>(centre) + 2 ? std::min(spacing, 1.0) : spacing;
+    const double pitch = gap * static_cast<double>(arms) / (2 * pi), turn = 0.5 / std::hypot(radius, pitch);
+    angle += turn;
+    radius += pitch * turn;
+  }
+
+  const Index planes = axes.size() == 3 ? grid[2] : 1;
+  Array trajectory(Shape{3, std::ssize(arm), arms * planes});
+  Complex* point = trajectory.data();
+  for (Index shot = 0; shot < arms * planes; ++shot) {
+    const auto rotation =
+        std::polar(1.0, 2 * pi * static_cast<double>(shot % arms) / static_cast<double>(arms));
+    const Index plane = shot / arms - planes / 2;
+    for (const auto k : arm) {
+      point[2] = static_cast<float>(plane);
+      point[axes[0]] = static_cast<float>((rotation * k).real() * static_cast<double>(grid[axes[0]]));
+      point[axes[1]] = static_cast<float>((rotation * k).imag() * static_cast<double>(grid[axes[1]]));
+      point += 3;
+    }
+  }
+  return trajectory;
+}
+
+}  // namespace eigenstep

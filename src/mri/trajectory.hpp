@@ -1,0 +1,32 @@
+// Trajectories: their units, the grid that they imply, and those that a simulation can use.
+#pragma once
+
+#include <eigenstep/scan.hpp>
+
+#include <optional>
+
+namespace eigenstep {
+
+enum class TrajectoryUnit {
+  /// Cycles per field of view, in ±N/2.
+  cycles,
+  /// Cycles per voxel, in ±0.5.
+  normalised,
+  /// Radians per voxel, in ±π.
+  radians,
+};
+
+/// Converts the scan's trajectory, if it has one, to cycles per field of view, gives the scan a grid if it
+/// has none, and adds both to its preparation. Without `unit`, the trajectory's reach decides it. Throws
+/// Error where the unit or the size cannot be told.
+void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit = {});
+
+/// 3 x samples x spokes through the centre, sampled twice as finely as the grid. In 2D they turn by the
+/// golden angle, and in 3D they follow the two golden means over the sphere.
+Array radial_trajectory(const Extent& grid, Index spokes);
+
+/// 3 x samples x arms of an Archimedean spiral. Neighbouring turns lie `spacing` cells apart, but no more
+/// than one within `centre` / 2 of the middle. In 3D it is a stack, with these arms on each plane.
+Array spiral_trajectory(const Extent& grid, Index arms, double spacing, Index centre);
+
+}  // namespace eigenstep
