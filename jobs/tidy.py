@@ -29,7 +29,7 @@ class Unit:
         rule = subprocess.run([*words, "-MM"], cwd=self.folder, capture_output=True, text=True, check=False)
         inputs = shlex.split(rule.stdout.replace("\\\n", " "))[1:]
         digest = hashlib.sha256(self.command.encode())
-        for path in (ROOT / ".clang-tidy", self.source, *inputs):
+        for path in (ROOT / ".clang-tidy", self.source, *map(Path, inputs)):
             digest.update((self.folder / path).read_bytes())
         return digest.hexdigest()
 
