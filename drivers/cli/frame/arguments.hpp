@@ -37,6 +37,8 @@ struct Argument {
   Argument& output(FilesOf files = one_file);
 
   bool is_positional() const { return !names.starts_with('-'); }
+  /// Such as "--output" for "-o,--output".
+  std::string long_name() const { return names.substr(names.rfind(',') + 1); }
   bool is_flag() const { return most_values == 0; }
   /// Checks the values from the command line and stores them. Throws Error with the argument's name.
   void accept(const std::vector<std::string>& values);

@@ -55,7 +55,7 @@ std::string completion_cases(const Subcommand& subcommand) {
   std::string options = "--help";
   for (const Argument& argument : subcommand.arguments.all()) {
     if (argument.is_positional()) continue;
-    const std::string name = argument.names.substr(argument.names.rfind(',') + 1);
+    const std::string name = argument.long_name();
     options += ' ' + name;
     if (argument.choices.empty()) continue;
     cases +=

@@ -88,7 +88,7 @@ ExitCode agree(const Communicator& world, ExitCode code, const std::string& fail
   std::array<int, 2> outcome = {static_cast<int>(code), failure.empty() ? 0 : world.size() - world.rank()};
   MPI_Request agreement{};
   MPI_Iallreduce(MPI_IN_PLACE, outcome.data(), 2, MPI_INT, MPI_MAX, MPI_COMM_WORLD, &agreement);
-  constexpr double patience = 5;
+  constexpr double patience = 3;
   if (!failure.empty() && !completes_within(agreement, patience)) abort_all(world, failure);
   MPI_Wait(&agreement, MPI_STATUS_IGNORE);
   if (outcome[1] == 0) return static_cast<ExitCode>(outcome[0]);

@@ -1,0 +1,96 @@
+#include "mri/simulate.hpp"
+
+#include <fmt/core.h>
+
+#include <filesystem>
+
+#include "frame/command.hpp"
+#include "io/array_files.hpp"
+
+namespace eigenstep::cli {
+
+namespace {
+
+namespace fs = std::filesystem;
+
+class Simulate final : public Command {
+ public:
+  void declare(Arguments& arguments) override {
+    arguments.describe("Simulate a multi-coil scan of the Shepp-Logan phantom",
+                       "It writes kspace, maps and truth. The same options give the same bytes.");
+    arguments.add("FOLDER", folder_, "Where to write; it is made if it is missing").required();
+    arguments.add("--size", size_, "The grid").called("X Y [Z]").count(2, 3).within(1);
+    arguments.add("--coils", options_.coils, "Receive coils").within(1);
+    arguments.add("--sampling", sampling_, "Which lines are sampled (default: regular in 2D, random in 3D)")
+        .one_of({"regular", "random"});
+    arguments.add("-R,--acceleration", options_.acceleration, "One line in so many is sampled").within(1);
+    arguments.add("--center,--centre", options_.centre, "Central lines that are all sampled").within(0);
+    arguments.add("--noise", options_.noise, "A sample's standard deviation; the phantom peaks at 1")
+        .within(0);
+    arguments.add("--seed", seed_, "For the noise and for random sampling").within(0);
+    arguments.add("--format", format_, "The files' format").one_of({"cfl", "npy"});
+    arguments.example("eigenstep simulate scan", "A 256 x 256 slice from 8 coils, with every 4th line");
+    arguments.example("eigenstep simulate scan --size 128 128 128 -R 5 --noise 0", "A volume without noise");
+  }
+
+  ExitCode run(Job& job) override {
+    options_.size = {size_[0], size_[1], size_.size() > 2 ? size_[2] : 1};
+    const bool is_random = sampling_ ? *sampling_ == "random" : options_.size[2] > 1;
+    options_.sampling = is_random ? Sampling::random : Sampling::regular;
+    options_.seed = static_cast<std::uint64_t>(seed_);
+    job.world().together([&] {
+      if (job.world().is_root()) write_scan(job);
+    });
+    return ExitCode::done;
+  }
+
+ private:
+  std::string file(const char* name) const { return fs::path(folder_) / (name + ('.' + format_)); }
+
+  /// Checks the files if the folder is there, and otherwise the first folder that would be made.
+  void check_place() const {
+    std::error_code failure;
+    if (fs::is_directory(folder_, failure)) {
+      for (const char* name : {"kspace", "maps", "truth"})
+        io::check_outputs(io::array_file_names(file(name)));
+      return;
+    }
+    if (fs::exists(folder_, failure)) throw Error(folder_ + ": it is a file. Name a folder");
+    fs::path first = fs::absolute(folder_);
+    while (!fs::exists(first.parent_path(), failure) && first.has_relative_path())
+      first = first.parent_path();
+    io::check_outputs(std::array{first.string()});
+  }
+
+  void write_scan(Job& job) const {
+    check_place();
+    const Simulation scan = simulate(options_);
+    job.end_phase("simulate");
+
+    std::error_code failure;
+    fs::create_directories(folder_, failure);
+    if (failure) throw Error(fmt::format("{}: cannot make the folder: {}", folder_, failure.message()));
+    io::add_array(job.outputs(), file("kspace"), scan.kspace);
+    io::add_array(job.outputs(), file("maps"), scan.maps);
+    io::add_array(job.outputs(), file("truth"), scan.truth);
+    job.end_phase("write");
+
+    job.report()["sampled_share"] = scan.sampled_share;
+    job.note(fmt::format("{}: kspace, maps and truth of {} from {}, {:.1f} % sampled", folder_,
+                         scan.truth.shape().to_string(), counted(options_.coils, "coil"),
+                         100 * scan.sampled_share));
+  }
+
+  SimulationOptions options_;
+  std::string folder_;
+  std::vector<Index> size_ = {options_.size[0], options_.size[1]};
+  std::optional<std::string> sampling_;
+  Index seed_ = static_cast<Index>(options_.seed);
+  std::string format_ = "cfl";
+};
+
+}  // namespace
+
+std::unique_ptr<Command> simulate_command() { return std::make_unique<Simulate>(); }
+
+}  // namespace eigenstep::cli
