@@ -1,0 +1,30 @@
+# `cpack` makes eigenstep, with the command, and libeigenstep-dev, with the libraries and their headers.
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The eigenstep project" CACHE STRING "The Debian packages' maintainer")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_COMPONENTS_ALL command development)
+set(CPACK_DEB_COMPONENT_INSTALL ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+
+set(CPACK_DEBIAN_COMMAND_PACKAGE_NAME eigenstep)
+set(CPACK_DEBIAN_COMMAND_PACKAGE_SECTION science)
+set(CPACK_DEBIAN_COMMAND_DESCRIPTION "The eigenstep command.")
+set(CPACK_DEBIAN_COMMAND_PACKAGE_SHLIBDEPS ON)
+
+set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_NAME libeigenstep-dev)
+set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_SECTION libdevel)
+set(CPACK_DEBIAN_DEVELOPMENT_DESCRIPTION "The C++ libraries, their headers and their CMake package.")
+set(needs "eigenstep (= ${PROJECT_VERSION})" libeigen3-dev)
+if(EIGENSTEP_MPI)
+  set(CPACK_DEBIAN_COMMAND_PACKAGE_RECOMMENDS openmpi-bin)
+  list(APPEND needs libopenmpi-dev)
+endif()
+if(NOT BUILD_SHARED_LIBS)
+  # A static library leaves its dependencies to its user's link.
+  file(STRINGS packages.txt linked REGEX "^link ")
+  list(TRANSFORM linked REPLACE "^link +([^ ]+) .*" "\\1")
+  list(APPEND needs ${linked})
+endif()
+list(JOIN needs ", " CPACK_DEBIAN_DEVELOPMENT_PACKAGE_DEPENDS)
+
+include(CPack)

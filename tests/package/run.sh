@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# Installs a build, moves the installation, and uses it from outside: the command, and the examples through
+# find_package.
+set -euo pipefail
+build=${1:?usage: run.sh BUILD_FOLDER}
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+cmake --install "$build" --prefix "$scratch/installed" >/dev/null
+prefix="$scratch/moved here"
+mv "$scratch/installed" "$prefix"
+cp -r "$(dirname "$0")/../../drivers/examples" "$scratch/examples"
+if grep -rlF "$(cd "$(dirname "$0")/../.." && pwd)/" "$prefix" --include='*.cmake'; then
+  echo "these installed files name the source tree" >&2
+  exit 1
+fi
+cd "$scratch"
+
+if [[ -d $prefix/bin ]]; then
+  "$prefix/bin/eigenstep" simulate scan --size 64 64
+  # A .mat file needs the module of formats, which must be found in its new place.
+  "$prefix/bin/eigenstep" recon scan/kspace image.mat
+fi
+
+cmake -S examples -B examples/build -G Ninja -DCMAKE_PREFIX_PATH="$prefix" --log-level=WARNING
+cmake --build examples/build --parallel "$(nproc)"
+ctest --test-dir examples/build --output-on-failure --no-tests=error
