@@ -7,6 +7,7 @@
 #include "core/parallel.hpp"
 #include "mri/maps/calibration.hpp"
 #include "mri/maps/interpolated_maps.hpp"
+#include "mri/maps/off_grid_centre.hpp"
 
 namespace eigenstep {
 namespace {
@@ -51,7 +52,13 @@ Array squeeze(const Array& calibration) {
   return result;
 }
 
-EstimatedMaps estimate(const ArraySource& kspace, Shape shape, const MapsOptions& options) {
+Array calibration_of(const Scan& scan, Index slice, Index size) {
+  if (scan.calibration) return find_calibration(*scan.calibration, slice, size);
+  if (scan.trajectory) return find_calibration(resample_centre(scan, slice, size), 0, size);
+  return find_calibration(*scan.kspace, slice, size);
+}
+
+EstimatedMaps estimate(const Scan& scan, Shape shape, const MapsOptions& options) {
   const Index slices = shape[axis::slice];
   std::vector<CoarseMaps> coarse(slices);
   std::vector<Extent> blocks(slices);
@@ -59,7 +66,7 @@ EstimatedMaps estimate(const ArraySource& kspace, Shape shape, const MapsOptions
   parallel_for(
       slices,
       [&](Index slice, int) {
-        const Array calibration = find_calibration(kspace, slice, options.calibration_size);
+        const Array calibration = calibration_of(scan, slice, options.calibration_size);
         if (calibration.empty()) return;
         blocks[slice] = calibration.shape().extent();
         coarse[slice] = espirit(squeeze(calibration), squeezed(shape.extent()), options.threshold);
@@ -68,7 +75,7 @@ EstimatedMaps estimate(const ArraySource& kspace, Shape shape, const MapsOptions
 
   const Extent block = *std::max_element(blocks.begin(), blocks.end());
   if (block[0] == 0) {
-    throw Error((kspace.name().empty() ? "the k-space" : kspace.name()) +
+    throw Error((scan.kspace->name().empty() ? "the k-space" : scan.kspace->name()) +
                 ": every sample is zero, so there is nothing to estimate coil maps from");
   }
   EstimatedMaps result;
@@ -94,13 +101,13 @@ EstimatedMaps estimate(const ArraySource& kspace, Shape shape, const MapsOptions
 EstimatedMaps estimate_maps(const Scan& scan, const MapsOptions& options, const Communicator& communicator) {
   const Shape& data = scan.kspace->shape();
   check(options, data[axis::coil]);
-  Shape shape(data.extent(), data[axis::coil]);
+  if (scan.trajectory && !scan.grid) throw Error("a scan off the grid needs the size of its image");
+  Shape shape(scan.trajectory ? *scan.grid : data.extent(), data[axis::coil]);
   shape[axis::slice] = data[axis::slice];
   if (data[axis::coil] == 1) return {std::make_shared<UnitMaps>(shape), {"one coil, whose map is 1"}};
 
   EstimatedMaps result;
-  communicator.together(
-      [&] { result = estimate(scan.calibration ? *scan.calibration : *scan.kspace, shape, options); });
+  communicator.together([&] { result = estimate(scan, shape, options); });
   return result;
 }
 

@@ -10,7 +10,9 @@
 #include "core/parallel.hpp"
 #include "core/random.hpp"
 #include "fourier/fft.hpp"
+#include "fourier/gridding.hpp"
 #include "mri/phantom.hpp"
+#include "mri/trajectory.hpp"
 
 namespace eigenstep {
 namespace {
@@ -31,6 +33,7 @@ void check(const SimulationOptions& options) {
                     options.acceleration));
   }
   if (!(options.noise >= 0 && options.noise <= 1e30)) throw Error("the noise must be from 0 to 1e30");
+  if (options.spokes < 0) throw Error("a scan cannot have fewer than 0 spokes");
   if (options.centre < 0) throw Error("the centre cannot have fewer than 0 lines");
 }
 
@@ -80,12 +83,37 @@ void sample_on_grid(Simulation& scan, const SimulationOptions& options) {
   scan.sampled_share = static_cast<double>(std::count(sampled.begin(), sampled.end(), true)) / lines;
 }
 
+Array choose_trajectory(const SimulationOptions& options) {
+  const Extent& size = options.size;
+  const auto longest = static_cast<double>(*std::max_element(size.begin(), size.end()));
+  if (options.sampling == Sampling::spiral) {
+    const Index arms = options.spokes > 0 ? options.spokes : std::lround(std::ceil(longest / 16));
+    return spiral_trajectory(size, arms, options.acceleration, options.centre);
+  }
+  const bool volume = size[0] > 1 && size[1] > 1 && size[2] > 1;
+  const double nyquist = std::numbers::pi / 2 * longest * (volume ? longest : 1);
+  return radial_trajectory(
+      size, options.spokes > 0 ? options.spokes : std::lround(std::ceil(nyquist / options.acceleration)));
+}
+
+void sample_off_grid(Simulation& scan, const SimulationOptions& options) {
+  scan.trajectory = choose_trajectory(options);
+  const Shape& points = scan.trajectory.shape();
+  scan.kspace = Array(Shape{1, points[1], points[2], options.coils});
+  const Gridding gridding(scan.trajectory, options.size);
+  gridding.forward(coil_images(scan.maps, scan.truth).data(), options.coils, scan.kspace.data());
+  parallel_for(points[2] * options.coils,
+               [&](Index spoke, int) { add_noise(scan.kspace, spoke * points[1], points[1], options); });
+  scan.sampled_share = static_cast<double>(gridding.samples()) / static_cast<double>(gridding.voxels());
+}
+
 }  // namespace
 
 Simulation simulate(const SimulationOptions& options) {
   check(options);
   Simulation scan{.maps = ring_of_coils(options.size, options.coils), .truth = shepp_logan(options.size)};
-  sample_on_grid(scan, options);
+  const bool on_grid = options.sampling == Sampling::regular || options.sampling == Sampling::random;
+  (on_grid ? sample_on_grid : sample_off_grid)(scan, options);
   return scan;
 }
 

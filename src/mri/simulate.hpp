@@ -12,6 +12,10 @@ enum class Sampling {
   regular,
   /// Lines at random, each with probability 1 / R.
   random,
+  /// Golden-angle spokes, 1 / R of those that the edge of k-space needs.
+  radial,
+  /// Spiral arms whose turns lie R cells apart outside the centre; in 3D, a stack of them.
+  spiral,
 };
 
 struct SimulationOptions {
@@ -22,20 +26,24 @@ struct SimulationOptions {
   double acceleration = 4;
   /// The lines at the centre of each phase axis that are always sampled.
   Index centre = 24;
+  /// The spokes of a radial scan, which then overrule R, or the arms of a spiral. 0 chooses a number.
+  Index spokes = 0;
   /// The standard deviation of a sample's complex noise. The phantom's brightest part is 1.
   double noise = 0.01;
   std::uint64_t seed = 1;
 };
 
 struct Simulation {
-  /// size x coils, with zeros where nothing was sampled.
+  /// size x coils, with zeros where nothing was sampled. Off the grid, 1 x samples x spokes x coils.
   Array kspace;
   /// size x coils, with unit root sum of squares.
   Array maps;
   /// The phantom, with a smooth phase.
   Array truth;
-  /// The share of the grid's points that were sampled.
+  /// The share of the grid's points that were sampled. Off the grid, the samples over the points.
   double sampled_share = 1;
+  /// 3 x samples x spokes in cycles per field of view, or empty on the grid.
+  Array trajectory;
 };
 
 /// The same options give the same bits on any number of threads. Throws Error for options out of range.

@@ -88,6 +88,15 @@ std::vector<int> long_axes(const Extent& grid) {
 
 }  // namespace
 
+std::optional<TrajectoryUnit> trajectory_unit_named(std::string_view name) {
+  if (name == "auto") return std::nullopt;
+  if (name == "cycles") return TrajectoryUnit::cycles;
+  if (name == "normalised") return TrajectoryUnit::normalised;
+  if (name == "radians") return TrajectoryUnit::radians;
+  throw Error(
+      fmt::format("'{}' is not a trajectory's unit; choose auto, cycles, normalised or radians", name));
+}
+
 void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
   if (!scan.trajectory) {
     if (unit)
@@ -96,7 +105,8 @@ void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
   }
   const Reach reach = reach_of(*scan.trajectory);
   if (largest(reach) == 0) throw Error("every point of the trajectory is zero");
-  if (!unit) unit = guess_unit(reach, scan.grid);
+  const bool guessed = !unit;
+  if (guessed) unit = guess_unit(reach, scan.grid);
   constexpr std::array unit_names{"cycles per field of view", "cycles per voxel (±0.5)",
                                   "radians per voxel (±π)"};
   const char* unit_name = unit_names[static_cast<int>(*unit)];
@@ -116,11 +126,10 @@ void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
       factors[d] = unit == TrajectoryUnit::radians ? length / (2 * pi) : length;
     if (grid[d] > 1) past_edge = std::max(past_edge, (factors[d] * reach[d] - 1) / (length / 2));
   }
-  if (past_edge > overshoot) {
+  if (guessed && past_edge > overshoot) {
     throw Error(
         fmt::format("the trajectory reaches ({:.4g}) in {}, far past the edge of k-space for a size of {}; "
-                    "check --size and "
-                    "--traj-unit",
+                    "correct the size, or confirm the unit with --traj-unit to have the points wrap round",
                     fmt::join(reach, ", "), unit_name, fmt::join(grid, " x ")));
   }
   if (unit != TrajectoryUnit::cycles) {
@@ -132,6 +141,15 @@ void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
   }
   scan.preparation.push_back(fmt::format("trajectory in {}, on a grid of {}{}", unit_name,
                                          fmt::join(grid, " x "), inferred ? " from its reach" : ""));
+}
+
+std::span<const Complex> trajectory_of(const Scan& scan, Index image) {
+  const Shape &data = scan.kspace->shape(), &own = scan.trajectory->shape();
+  Index index = 0, stride = 1;
+  for (int d = axis::echo; d < axis::count; image /= data[d], stride *= own[d], ++d) {
+    if (own[d] > 1) index += image % data[d] * stride;
+  }
+  return {scan.trajectory->data() + index * own.voxels(), static_cast<std::size_t>(own.voxels())};
 }
 
 Array radial_trajectory(const Extent& grid, Index spokes) {

@@ -4,6 +4,7 @@
 #include <eigenstep/scan.hpp>
 
 #include <optional>
+#include <span>
 
 namespace eigenstep {
 
@@ -16,10 +17,16 @@ enum class TrajectoryUnit {
   radians,
 };
 
+/// The unit of that name, or none for "auto". Throws Error for any other name.
+std::optional<TrajectoryUnit> trajectory_unit_named(std::string_view name);
+
 /// Converts the scan's trajectory, if it has one, to cycles per field of view, gives the scan a grid if it
 /// has none, and adds both to its preparation. Without `unit`, the trajectory's reach decides it. Throws
 /// Error where the unit or the size cannot be told.
 void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit = {});
+
+/// The points of one of the scan's images, three coordinates each. Images may share a trajectory.
+std::span<const Complex> trajectory_of(const Scan& scan, Index image);
 
 /// 3 x samples x spokes through the centre, sampled twice as finely as the grid. In 2D they turn by the
 /// golden angle, and in 3D they follow the two golden means over the sphere.

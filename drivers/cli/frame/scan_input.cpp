@@ -5,6 +5,7 @@
 #include "io/array_files.hpp"
 #include "io/limits.hpp"
 #include "io/messages.hpp"
+#include "mri/trajectory.hpp"
 
 namespace eigenstep::cli {
 
@@ -18,6 +19,8 @@ void ScanInput::declare(Arguments& arguments) {
   arguments
       .add("--traj-variable", options_.trajectory_variable, "The trajectory's name in a .mat or .h5 file")
       .called("NAME");
+  arguments.add("--traj-unit", unit_, "Cycles per field of view, ±0.5 or ±π; auto tells from its reach")
+      .one_of({"auto", "cycles", "normalised", "radians"});
   arguments.add("--size", size_, "The image's size: a trajectory's grid, or else the central part to keep")
       .called("X Y [Z]")
       .count(2, 3)
@@ -45,7 +48,13 @@ ScanOptions ScanInput::options() const {
 
 Scan ScanInput::load_scan(Job& job, const std::string& path) const {
   Scan scan;
-  job.world().together([&] { scan = read_scan(path, options()); });
+  job.world().together([&] {
+    scan = read_scan(path, options());
+    if (scan.trajectory && !scan.grid && !maps_.empty()) {
+      scan.grid = open_maps(maps_, scan, {.variable = maps_variable_})->shape().extent();
+    }
+    settle_trajectory(scan, trajectory_unit_named(unit_));
+  });
   job.note(fmt::format("{}: {}", path, describe_scan(scan)));
   for (const std::string& step : scan.preparation) job.note("  " + step);
   job.report()["preparation"] = scan.preparation;

@@ -32,6 +32,7 @@ class ScanInput {
   ScanOptions options_;
   std::vector<Index> size_;
   bool no_whitening_ = false;
+  std::string unit_ = "auto";
   std::string maps_, maps_variable_;
 };
 

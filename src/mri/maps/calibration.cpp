@@ -61,10 +61,7 @@ Region read_region(const ArraySource& kspace, Index slice, const Box& box) {
         bool sampled = false;
         for (Index coil = 0; coil < coils; ++coil) {
           const Complex sample = samples[coil * coil_stride];
-          if (!std::isfinite(sample.real()) || !std::isfinite(sample.imag())) {
-            throw Error(fmt::format("{}: the sample at ({}) of coil {} is NaN or infinite",
-                                    place_of(kspace, slice), fmt::join(point, ", "), coil));
-          }
+          require_finite(sample, kspace, slice, point, coil);
           sums[coil * box.size() + plane.offset(point)] += sample;
           sampled = sampled || sample != Complex(0);
         }
@@ -180,6 +177,12 @@ Error no_centre(const std::string& place, const Region& region) {
 }
 
 }  // namespace
+
+void require_finite(Complex sample, const ArraySource& kspace, Index slice, const Extent& point, Index coil) {
+  if (std::isfinite(sample.real()) && std::isfinite(sample.imag())) return;
+  throw Error(fmt::format("{}: the sample at ({}) of coil {} is NaN or infinite", place_of(kspace, slice),
+                          fmt::join(point, ", "), coil));
+}
 
 std::vector<Index> calibration_images(const Shape& shape, Index slice) {
   Index slice_stride = 1;

@@ -10,6 +10,9 @@ namespace eigenstep {
 /// The fewest samples along an axis that calibrate, unless the axis itself is shorter.
 inline constexpr Index least_calibration_size = 6;
 
+/// Throws Error, with its position, for a sample that is NaN or infinite.
+void require_finite(Complex sample, const ArraySource& kspace, Index slice, const Extent& point, Index coil);
+
 /// The images that go into one slice's maps: those of its first echo, in every frame.
 std::vector<Index> calibration_images(const Shape& shape, Index slice);
 

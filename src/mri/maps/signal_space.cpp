@@ -152,7 +152,7 @@ SignalSpace find_signal_space(const Array& calibration, const Extent& grid, doub
     const double edge = share * largest / upper_bound;
     scale_and_shift(covariance, 1 / upper_bound, 0, space.projector);
     purify(space.projector, edge / 2, edge * 2, scratch);
-    if (share > 0.05 || trace(space.projector) <= plausible_rank) return space;
+    if (share > 0.1 || trace(space.projector) <= plausible_rank) return space;
   }
 }
 

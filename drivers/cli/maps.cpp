@@ -1,0 +1,56 @@
+// eigenstep maps KSPACE MAPS
+#include "frame/command.hpp"
+#include "frame/maps_options.hpp"
+#include "frame/scan_input.hpp"
+#include "io/array_files.hpp"
+
+namespace eigenstep::cli {
+namespace {
+
+class Maps final : public Command {
+ public:
+  void declare(Arguments& arguments) override {
+    arguments.describe(
+        "Estimate coil maps from a scan's centre",
+        "The maps come from ESPIRiT and have unit root sum of squares. Each slice gets its own. A "
+        "second set is added if the object is larger than the field of view.");
+    arguments.example("eigenstep maps kspace maps", "write maps.cfl, for recon --maps or for BART");
+    arguments.example("eigenstep maps scan.h5 maps.png", "look at each coil's map");
+    arguments.example("eigenstep maps radial maps --traj radial_traj", "from a scan off the grid");
+    arguments.add("KSPACE", kspace_, "The scan").required().input(io::array_file_names);
+    arguments.add("MAPS", output_, "Where the maps go").required().output(io::array_file_names);
+    input_.declare(arguments);
+    declare_maps_options(arguments, options_);
+  }
+
+  ExitCode run(Job& job) override {
+    io::output_format(output_);
+    const Scan scan = input_.load_scan(job, kspace_);
+    job.end_phase("read");
+
+    const EstimatedMaps estimate = estimate_maps(scan, options_, job.world());
+    for (const std::string& note : estimate.notes) job.note("  " + note);
+    job.report()["sets"] = estimate.maps->shape()[axis::set];
+    job.end_phase("maps");
+
+    job.world().together([&] {
+      if (job.world().is_root())
+        io::add_array(job.outputs(), output_, *estimate.maps,
+                      {.geometry = scan.geometry, .variable = "maps"});
+    });
+    job.note(output_ + ": " + estimate.maps->shape().to_string());
+    job.end_phase("write");
+    return ExitCode::done;
+  }
+
+ private:
+  std::string kspace_, output_;
+  ScanInput input_;
+  MapsOptions options_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> maps_command() { return std::make_unique<Maps>(); }
+
+}  // namespace eigenstep::cli
