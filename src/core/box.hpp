@@ -4,6 +4,16 @@
 
 namespace eigenstep {
 
+/// The lengths other than 1 first, in their order. An array of either extent has the same layout.
+constexpr Extent squeezed(const Extent& extent) {
+  Extent moved{1, 1, 1};
+  int count = 0;
+  for (const Index length : extent) {
+    if (length != 1) moved[count++] = length;
+  }
+  return moved;
+}
+
 /// The points p of a grid with first[d] ≤ p[d] < first[d] + extent[d].
 struct Box {
   Extent first{0, 0, 0};

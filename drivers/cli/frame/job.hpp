@@ -51,6 +51,8 @@ class Job {
   void end_phase(std::string_view name) { add_phase(name, phase_clock_.lap()); }
   /// The same for a phase that the library timed.
   void add_phase(std::string_view name, double seconds);
+  /// Leaves out the time since the last phase ended, which `add_phase` has accounted for.
+  void skip_phase() { phase_clock_.lap(); }
 
   /// Where a subcommand writes its files. They and the report replace their targets together after it
   /// returns, so a failure up to then touches nothing.

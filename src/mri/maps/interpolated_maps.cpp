@@ -32,12 +32,6 @@ void gather(const PanelMatrix& plane, Index column, NodeLayout layout, PanelRow*
 
 }  // namespace
 
-Extent squeezed(const Extent& extent) {
-  Extent result{1, 1, 1};
-  std::copy_if(extent.begin(), extent.end(), result.begin(), [](Index length) { return length != 1; });
-  return result;
-}
-
 /// Walks down one column of 16 voxels in a plane, and keeps what neighbouring lines share.
 class InterpolatedMaps::Reader {
  public:

@@ -2,13 +2,11 @@
 
 #include <vector>
 
+#include "core/box.hpp"
 #include "mri/maps/espirit.hpp"
 #include "mri/maps/stencil.hpp"
 
 namespace eigenstep {
-
-/// The lengths other than 1 first, in their order. An array of either extent has the same layout.
-Extent squeezed(const Extent& extent);
 
 /// Coil maps at full resolution, made as they are read. It stores them fine along the first axis alone, which
 /// is a small part of their size.

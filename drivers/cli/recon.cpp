@@ -1,0 +1,87 @@
+#include <eigenstep/recon.hpp>
+
+#include "frame/command.hpp"
+#include "frame/scan_input.hpp"
+#include "frame/solver_options.hpp"
+#include "io/array_files.hpp"
+
+namespace eigenstep::cli {
+namespace {
+
+class Recon final : public Command {
+ public:
+  void declare(Arguments& arguments) override {
+    arguments.describe(
+        "Reconstruct an MRI scan by SENSE",
+        "Minimises |A x - y|^2 + lambda |x|^2 for every slice, echo and frame. The points at which\n"
+        "any coil is not zero count as sampled. A name without an extension is a .cfl pair.");
+    arguments.example("eigenstep recon scan.h5 image.png", "From raw data to a picture");
+    arguments.example("eigenstep recon kspace image --maps maps --lambda 0.005",
+                      "With given maps, on .cfl files");
+    arguments.example("mpirun -n 4 eigenstep recon volume.npy image.nii --report run.json", "On four ranks");
+
+    arguments.add("KSPACE", kspace_, "The scan: .cfl, .npy, .h5 or .mat")
+        .required()
+        .input(io::array_file_names);
+    arguments.add("IMAGE", image_, "The image to write: .cfl, .npy, .png, .nii, .nii.gz or .mat")
+        .required()
+        .output(io::array_file_names);
+    input_.declare_maps(arguments);
+    arguments
+        .add("--sets", sets_, "The sets of maps to estimate (default: 2 if the object folds over, else 1)")
+        .within(1, 2);
+    arguments.add("--lambda", lambda_, "The weight of the penalty").within(0);
+    input_.declare(arguments);
+    solver_.declare(arguments);
+  }
+
+  ExitCode run(Job& job) override {
+    io::output_format(image_);
+    const ReconOptions options = recon_options(job);
+    const Scan scan = input_.load_scan(job, kspace_);
+    auto maps = input_.load_maps(job, scan);
+    if (maps && sets_) throw Error("--sets is for estimated maps: those from --maps are used as they are");
+    job.end_phase("open");
+
+    const Reconstruction done = reconstruct(scan, std::move(maps), options);
+    job.skip_phase();
+    job.add_phase("maps", done.seconds.maps);
+    job.add_phase("prepare", done.seconds.prepare);
+    job.add_phase("solve", done.seconds.solve);
+    for (const std::string& note : done.notes) job.note("  " + note);
+    job.report()["notes"] = done.notes;
+
+    job.world().together([&] {
+      if (job.world().is_root())
+        io::add_array(job.outputs(), image_, done.image, {.geometry = scan.geometry});
+    });
+    job.end_phase("write");
+    return solver_.conclude(job, done.result, done.lambda, done.history);
+  }
+
+ private:
+  ReconOptions recon_options(Job& job) {
+    const Options solver = solver_.options(job);
+    ReconOptions options{.lambda = lambda_,
+                         .tolerance = solver.tolerance,
+                         .method = solver.method,
+                         .precision = solver_.precision(),
+                         .sets = sets_.value_or(0),
+                         .communicator = job.world(),
+                         .progress = [&job](double share) { job.progress("solving", share); }};
+    if (solver.max_iterations) options.max_iterations = *solver.max_iterations;
+    return options;
+  }
+
+  std::string kspace_, image_;
+  ScanInput input_;
+  std::optional<int> sets_;
+  double lambda_ = 0.01;
+  SolverOptions solver_{ReconOptions().tolerance, Precision::float32};
+};
+
+}  // namespace
+
+std::unique_ptr<Command> recon_command() { return std::make_unique<Recon>(); }
+
+}  // namespace eigenstep::cli

@@ -1,0 +1,50 @@
+// SENSE: the image x that minimises Σ_c ‖P F (S_c x) − y_c‖² + λ‖x‖². docs/conventions.md has the details.
+#pragma once
+
+#include <eigenstep/communicator.hpp>
+#include <eigenstep/result.hpp>
+#include <eigenstep/scan.hpp>
+
+namespace eigenstep {
+
+struct ReconOptions {
+  std::optional<double> lambda = 0.01;
+  /// The relative residual of the normal equations that each slice, echo and frame must reach.
+  double tolerance = 1e-4;
+  Index max_iterations = 10'000;
+  Method method = Method::cg;
+  Precision precision = Precision::float32;
+  /// The sets of maps to estimate, 1 or 2. With 0, a second is added if the object folds over.
+  int sets = 0;
+  /// 0 takes OpenMP's count.
+  int threads = 0;
+  Communicator communicator;
+  /// Once this is true, the reconstruction stops soon. Another thread may set it.
+  const std::atomic<bool>* cancel = nullptr;
+  /// Is told the share of this rank's work that is done, from any of its threads.
+  std::function<void(double)> progress;
+};
+
+struct Reconstruction {
+  /// On the root rank alone. It has the k-space's axes, but for the coils. Given maps with several sets yield
+  /// an image a set; estimated ones yield the sets' root sum of squares.
+  Array image;
+  /// The most iterations of any tile, the tiles' mean products, and the largest residual of any image.
+  Result result;
+  std::vector<Progress> history;
+  double lambda = 0;
+  /// What was decided on the way, a phrase each, such as that a second set of maps was added.
+  std::vector<std::string> notes;
+  /// This rank's wall time: to estimate the maps, to read and arrange the input, and to solve.
+  struct Seconds {
+    double maps = 0, prepare = 0, solve = 0;
+  } seconds;
+};
+
+/// Reconstructs every slice, echo and frame of a scan. Every rank calls it with the same input.
+/// `maps` are grid x coils x sets; beyond those axes, each length is the k-space's or 1. If they are null,
+/// they are estimated from the scan's centre. Bad input throws Error.
+Reconstruction reconstruct(const Scan& scan, std::shared_ptr<const ArraySource> maps = nullptr,
+                           const ReconOptions& options = {});
+
+}  // namespace eigenstep

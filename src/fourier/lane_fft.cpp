@@ -1,0 +1,111 @@
+#include "fourier/lane_fft.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <numbers>
+
+namespace eigenstep {
+namespace {
+
+/// From the first stage to the last. Large primes come first, because the last stage must fit the registers.
+std::vector<Index> choose_radices(Index length) {
+  std::vector<Index> radices;
+  int twos = std::countr_zero(static_cast<std::size_t>(length));
+  Index odd = length >> twos;
+  for (Index factor = 3; factor * factor <= odd; factor += 2) {
+    for (; odd % factor == 0; odd /= factor) radices.push_back(factor);
+  }
+  if (odd > 1) radices.push_back(odd);
+  std::reverse(radices.begin(), radices.end());
+
+  if (twos == 1) radices.push_back(2);
+  for (; twos >= 2 && twos % 3 != 0; twos -= 2) radices.push_back(4);
+  for (; twos >= 3; twos -= 3) radices.push_back(8);
+  if (radices.empty() || radices.back() > largest_unrolled_radix) radices.push_back(1);
+  return radices;
+}
+
+}  // namespace
+
+std::complex<double> root_of_unity(Index numerator, Index denominator) {
+  const Index quarters = 4 * ((numerator % denominator + denominator) % denominator);
+  const double rest = static_cast<double>(quarters % denominator) / static_cast<double>(denominator);
+  constexpr std::array<std::complex<double>, 4> quarter_turns{{{1, 0}, {0, 1}, {-1, 0}, {0, -1}}};
+  return quarter_turns[quarters / denominator] * std::polar(1.0, std::numbers::pi / 2 * rest);
+}
+
+bool has_small_factors(Index length) {
+  const std::vector<Index> radices = choose_radices(length);
+  return radices.front() <= largest_unrolled_radix && (radices.size() < 3 || radices[2] % 2 == 0);
+}
+
+/// A butterfly's cost for each point grows with its radix, and passes that of doubling the length near 29.
+bool has_quick_transform(Index length) { return choose_radices(length).front() <= 23; }
+
+template <class Real>
+LaneFft<Real>::LaneFft(Index length, const LaneKernels<Real>& kernels) : length_(length) {
+  for (const Index radix : choose_radices(length)) {
+    Stage& stage = stages_.emplace_back();
+    stage.radix = radix;
+    stage.span = length / radix;
+    stage.kernels = kernels.radices[radix <= largest_unrolled_radix ? radix : 0];
+    for (Index q = 0; q < radix; ++q) stage.roots.emplace_back(root_of_unity(q, radix));
+    for (Index j = 0; j < stage.span; ++j) {
+      for (Index q = 1; q < radix; ++q) stage.twiddles.emplace_back(root_of_unity(-j * q, length));
+    }
+    length = stage.span;
+  }
+}
+
+template <class Real>
+Index LaneFft<Real>::position(Index frequency) const {
+  frequency = (frequency % length_ + length_) % length_;
+  Index position = 0;
+  for (const Stage& stage : stages_) {
+    position += frequency % stage.radix * stage.span;
+    frequency /= stage.radix;
+  }
+  return position;
+}
+
+/// Depth first, so that all but the outermost stage work within the first-level cache.
+template <class Real>
+template <bool Forward, bool Inverse>
+void LaneFft<Real>::run(const Stage* stage, Index blocks, Pack<Real>* line, const Weights<Real>* weights,
+                        Pack<Real>* scratch) const {
+  const Butterflies<Real> butterflies = stage->butterflies();
+  const auto& kernels = stage->kernels;
+  if (stage == &stages_.back()) {
+    const auto leaves = !Inverse  ? kernels.forward_leaves
+                        : Forward ? kernels.filter_leaves
+                                  : kernels.inverse_leaves;
+    return leaves(butterflies, line, blocks, weights);
+  }
+  const Index size = stage->radix * stage->span;
+  for (Index block = 0; block < blocks; ++block, line += size) {
+    if constexpr (Forward) kernels.forward(butterflies, line, scratch);
+    run<Forward, Inverse>(stage + 1, stage->radix, line, weights, scratch);
+    if constexpr (Inverse) kernels.inverse(butterflies, line, scratch);
+    if constexpr (Forward && Inverse) weights += size;
+  }
+}
+
+template <class Real>
+void LaneFft<Real>::forward(Pack<Real>* line, Pack<Real>* scratch) const {
+  run<true, false>(stages_.data(), 1, line, nullptr, scratch);
+}
+
+template <class Real>
+void LaneFft<Real>::inverse(Pack<Real>* line, Pack<Real>* scratch) const {
+  run<false, true>(stages_.data(), 1, line, nullptr, scratch);
+}
+
+template <class Real>
+void LaneFft<Real>::filter(Pack<Real>* line, const Weights<Real>* weights, Pack<Real>* scratch) const {
+  run<true, true>(stages_.data(), 1, line, weights, scratch);
+}
+
+template class LaneFft<float>;
+template class LaneFft<double>;
+
+}  // namespace eigenstep

@@ -1,0 +1,201 @@
+#include "fourier/tile_transform.hpp"
+
+#include <algorithm>
+#include <cstring>
+
+#include "core/parallel.hpp"
+
+namespace eigenstep {
+namespace {
+
+template <class Real>
+void clear(Pack<Real>* first, Pack<Real>* last) {
+  if (first < last) std::memset(first, 0, (last - first) * sizeof(Pack<Real>));
+}
+
+/// Room for whole squares, and one more pack so that neighbours do not compete for the same sets of the
+/// cache.
+Index stride_for(Index length) { return packs_for(length) * lanes + 1; }
+
+}  // namespace
+
+template <class Real>
+TileTransform<Real>::TileTransform(const Tiling& tiling, const Extent& grid)
+    : tiling_(tiling),
+      kernels_(lane_kernels<Real>()),
+      along_(grid[tiling.along()]),
+      across_(tiling.coupled_axes() >= 2 ? grid[tiling.across()] : 1),
+      through_(tiling.coupled_axes() == 3 ? grid[tiling.through()] : 1),
+      rows_(tiling.tile_rows()),
+      planes_(rows_ / tiling.rows_across()),
+      row_stride_(stride_for(along_.length())),
+      slab_stride_(stride_for(across_.length())),
+      butterfly_size_(std::max({along_.scratch_size(), across_.scratch_size(), through_.scratch_size()})) {}
+
+template <class Real>
+Index TileTransform<Real>::slot(const Extent& frequency) const {
+  const Index along = along_.position(frequency[tiling_.along()]);
+  if (tiling_.coupled_axes() == 1) return along * lanes;
+  const Index line = along / lanes * across_.length() + across_.position(frequency[tiling_.across()]);
+  return (line * through_.length() + through_.position(frequency[tiling_.through()])) * lanes + along % lanes;
+}
+
+template <class Real>
+Buffer<Weights<Real>> TileTransform<Real>::arrange(const Multiplier<Real>& multiplier) const {
+  const bool is_strip = tiling_.coupled_axes() == 1;
+  const Index lines = across_.length() * through_.length();
+  Buffer<Weights<Real>> weights(is_strip ? along_.length() : packs_for(along_.length()) * lines);
+  const double normalisation = 1 / static_cast<double>(along_.length() * lines);
+
+  // A slot is the sum of a term for each axis.
+  const Extent& grid = multiplier.grid;
+  std::array<std::vector<Index>, 3> terms;
+  for (int axis = 0; axis < 3; ++axis) {
+    for (Extent frequency{}; frequency[axis] < grid[axis]; ++frequency[axis])
+      terms[axis].push_back(slot(frequency));
+  }
+  const Real* value = multiplier.values.data();
+  for (const Index z : terms[2]) {
+    for (const Index y : terms[1]) {
+      for (const Index x : terms[0]) {
+        const Index at = x + y + z;
+        std::fill_n(&weights[at / lanes].of_lane[at % lanes], is_strip ? lanes : 1,
+                    static_cast<Real>(normalisation * *value++));
+      }
+    }
+  }
+  return weights;
+}
+
+template <class Real>
+void TileTransform<Real>::add_normal(const Weights<Real>* weights, CoilMaps<Real> maps, const Pack<Real>* x,
+                                     Pack<Real>* y, Workspace<Real> workspace) const {
+  Pack<Real>* rows = workspace.packs;
+  if (tiling_.coupled_axes() == 1) {
+    modulate(maps, x, 0, rows);
+    along_.filter(rows, weights, scratch(workspace, 0).butterfly);
+    return demodulate(maps, rows, 0, y);
+  }
+  share(rows_, workspace, [&](Index row, Scratch own) {
+    modulate(maps, x, row, rows + row * row_stride_);
+    along_.forward(rows + row * row_stride_, own.butterfly);
+  });
+  share(packs_for(along_.length()), workspace, [&](Index group, Scratch own) {
+    rows_to_slab(rows, group, own.slab);
+    filter_slab(weights + group * across_.length() * through_.length(), own);
+    slab_to_rows(own.slab, group, rows);
+  });
+  finish_rows(maps, y, workspace);
+}
+
+template <class Real>
+void TileTransform<Real>::add_inverse(Spectrum spectrum, CoilMaps<Real> maps, Pack<Real>* y,
+                                      Workspace<Real> workspace) const {
+  if (tiling_.coupled_axes() == 1) {
+    spectrum(0, {workspace.packs, workspace.packs + along_.length()});
+  } else {
+    share(packs_for(along_.length()), workspace, [&](Index group, Scratch own) {
+      invert_into_slab(spectrum, group * across_.length() * through_.length(), own);
+      slab_to_rows(own.slab, group, workspace.packs);
+    });
+  }
+  finish_rows(maps, y, workspace);
+}
+
+template <class Real>
+auto TileTransform<Real>::scratch(Workspace<Real> workspace, int thread) const -> Scratch {
+  Pack<Real>* slab = workspace.packs + workspace_size(thread);
+  Pack<Real>* line = slab + planes_ * slab_stride_;
+  return {slab, line, line + through_.length()};
+}
+
+template <class Real>
+void TileTransform<Real>::share(Index count, Workspace<Real> workspace,
+                                FunctionRef<void(Index, Scratch)> task) const {
+  parallel_for(
+      count, [&](Index index, int thread) { task(index, scratch(workspace, thread)); }, workspace.threads);
+}
+
+template <class Real>
+void TileTransform<Real>::modulate(CoilMaps<Real> maps, const Pack<Real>* x, Index row,
+                                   Pack<Real>* out) const {
+  const Index length = tiling_.row_length();
+  for (Index set = 0; set < maps.sets; ++set) {
+    const Index first = (set * rows_ + row) * length;
+    (set == 0 ? kernels_.multiply : kernels_.multiply_add)(maps.packs + first, x + first, out, length);
+  }
+  clear(out + length, out + row_stride_ - 1);
+}
+
+template <class Real>
+void TileTransform<Real>::demodulate(CoilMaps<Real> maps, const Pack<Real>* in, Index row,
+                                     Pack<Real>* y) const {
+  const Index length = tiling_.row_length();
+  for (Index set = 0; set < maps.sets; ++set) {
+    const Index first = (set * rows_ + row) * length;
+    kernels_.multiply_conjugate_add(maps.packs + first, in, y + first, length);
+  }
+}
+
+template <class Real>
+void TileTransform<Real>::rows_to_slab(const Pack<Real>* rows, Index group, Pack<Real>* slab) const {
+  const Index squares = tiling_.rows_across();
+  for (Index plane = 0; plane < planes_; ++plane, rows += squares * row_stride_, slab += slab_stride_) {
+    kernels_.transpose(rows + group * lanes, row_stride_, slab, lanes, squares);
+    clear(slab + squares * lanes, slab + across_.length());
+  }
+}
+
+template <class Real>
+void TileTransform<Real>::slab_to_rows(const Pack<Real>* slab, Index group, Pack<Real>* rows) const {
+  const Index squares = tiling_.rows_across();
+  for (Index plane = 0; plane < planes_; ++plane, rows += squares * row_stride_, slab += slab_stride_) {
+    kernels_.transpose(slab, lanes, rows + group * lanes, row_stride_, squares);
+  }
+}
+
+template <class Real>
+void TileTransform<Real>::filter_slab(const Weights<Real>* weights, Scratch scratch) const {
+  const auto [slab, line, butterfly] = scratch;
+  if (tiling_.coupled_axes() == 2) return across_.filter(slab, weights, butterfly);
+  for (Index plane = 0; plane < planes_; ++plane) across_.forward(slab + plane * slab_stride_, butterfly);
+  for (Index column = 0; column < across_.length(); ++column) {
+    for (Index plane = 0; plane < planes_; ++plane) line[plane] = slab[plane * slab_stride_ + column];
+    clear(line + planes_, line + through_.length());
+    through_.filter(line, weights + column * through_.length(), butterfly);
+    for (Index plane = 0; plane < planes_; ++plane) slab[plane * slab_stride_ + column] = line[plane];
+  }
+  for (Index plane = 0; plane < planes_; ++plane) across_.inverse(slab + plane * slab_stride_, butterfly);
+}
+
+template <class Real>
+void TileTransform<Real>::invert_into_slab(Spectrum spectrum, Index first, Scratch scratch) const {
+  const auto [slab, line, butterfly] = scratch;
+  if (tiling_.coupled_axes() == 2) {
+    spectrum(first, {slab, slab + across_.length()});
+  } else {
+    for (Index column = 0; column < across_.length(); ++column) {
+      spectrum(first + column * through_.length(), {line, line + through_.length()});
+      through_.inverse(line, butterfly);
+      for (Index plane = 0; plane < planes_; ++plane) slab[plane * slab_stride_ + column] = line[plane];
+    }
+  }
+  for (Index plane = 0; plane < planes_; ++plane) {
+    Pack<Real>* start = slab + plane * slab_stride_;
+    across_.inverse(start, butterfly);
+    clear(start + across_.length(), start + slab_stride_ - 1);
+  }
+}
+
+template <class Real>
+void TileTransform<Real>::finish_rows(CoilMaps<Real> maps, Pack<Real>* y, Workspace<Real> workspace) const {
+  share(rows_, workspace, [&](Index row, Scratch own) {
+    along_.inverse(workspace.packs + row * row_stride_, own.butterfly);
+    demodulate(maps, workspace.packs + row * row_stride_, row, y);
+  });
+}
+
+template class TileTransform<float>;
+template class TileTransform<double>;
+
+}  // namespace eigenstep

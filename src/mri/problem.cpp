@@ -1,0 +1,105 @@
+#include "mri/problem.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "mri/coil_maps.hpp"
+#include "mri/mixed_coils.hpp"
+#include "mri/sense/cartesian.hpp"
+
+namespace eigenstep {
+namespace {
+
+void check_kspace(const Scan& scan) {
+  if (!scan.kspace || scan.kspace->shape().size() == 0) throw Error("the scan has no k-space");
+  if (const Shape& shape = scan.kspace->shape(); shape[axis::set] != 1) {
+    throw Error(
+        fmt::format("{} is {}, but axis 4 is for sets of maps. Put echoes on axis 5, frames on axis 10 "
+                    "and slices on axis 13",
+                    name_of(*scan.kspace, "the k-space"), shape.to_string()));
+  }
+}
+
+void check_maps(const Scan& scan, const Extent& grid, const ArraySource& maps) {
+  const Shape &kspace = scan.kspace->shape(), &given = maps.shape();
+  bool fits = squeezed(given.extent()) == squeezed(grid) && given[axis::coil] == kspace[axis::coil] &&
+              given[axis::set] > 0;
+  for (int axis = axis::echo; axis < axis::count; ++axis)
+    fits &= given[axis] == 1 || given[axis] == kspace[axis];
+  if (fits) return;
+  throw Error(fmt::format("{} ({}) do not fit {} ({}): the maps must be {}", name_of(maps, "the maps"),
+                          given.to_string(), name_of(*scan.kspace, "the k-space"), kspace.to_string(),
+                          Shape(grid, kspace[axis::coil]).to_string()));
+}
+
+void check_crop(const Extent& crop, const Extent& grid) {
+  for (int axis = 0; axis < 3; ++axis) {
+    if (crop[axis] >= 1 && crop[axis] <= grid[axis]) continue;
+    throw Error(fmt::format("an image of {} cannot be cut from a grid of {}", Shape(crop).to_string(),
+                            Shape(grid).to_string()));
+  }
+}
+
+}  // namespace
+
+SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> maps,
+                           const ReconOptions& options)
+    : scan_(scan), maps_are_estimated_(maps == nullptr) {
+  check_kspace(scan_);
+  const Extent grid = scan_.kspace->shape().extent();
+  if (scan_.crop) check_crop(*scan_.crop, grid);
+  if (maps_are_estimated_) {
+    EstimatedMaps estimated = estimate_maps(scan_, {.sets = options.sets}, options.communicator);
+    maps = std::move(estimated.maps);
+    notes_ = std::move(estimated.notes);
+  }
+  check_maps(scan_, grid, *maps);
+
+  image_shape_ = scan_.kspace->shape();
+  for (int axis = 0; axis < 3; ++axis) image_shape_[axis] = grid[axis];
+  image_shape_[axis::coil] = 1;
+  image_shape_[axis::set] = maps->shape()[axis::set];
+  kspace_ = mix_coils(scan_.kspace, scan_.coil_mixing);
+  maps_ = mix_coils(std::move(maps), scan_.coil_mixing);
+}
+
+Index SenseProblem::maps_image(Index image) const {
+  Index index = 0, stride = 1;
+  for (int axis = axis::echo; axis < axis::count; ++axis) {
+    if (maps_->shape()[axis] > 1) index += image % image_shape_[axis] * stride;
+    image /= image_shape_[axis];
+    stride *= maps_->shape()[axis];
+  }
+  return index;
+}
+
+template <class Real>
+std::unique_ptr<Encoding<Real>> SenseProblem::encode(Index image, const Communicator& communicator,
+                                                     Tiles tiles) const {
+  std::unique_ptr<CartesianEncoding<Real>> encoding;
+  communicator.together([&] {
+    const SampledLines sampled = read_sampled_lines(*kspace_, image);
+    const Mask& mask = sampled.mask;
+    const Tiling tiling =
+        tiles == Tiles::one ? Tiling(mask.extent) : Tiling(mask.extent, mask.varying_axes());
+    encoding =
+        std::make_unique<CartesianEncoding<Real>>(mask, tiling, kspace_->shape()[axis::coil], communicator);
+    encoding->load(sampled.lines);
+  });
+  return encoding;
+}
+
+template std::unique_ptr<Encoding<float>> SenseProblem::encode(Index, const Communicator&, Tiles) const;
+template std::unique_ptr<Encoding<double>> SenseProblem::encode(Index, const Communicator&, Tiles) const;
+
+Options tile_options(const ReconOptions& options) {
+  const double lambda = options.lambda.value_or(0);
+  if (!(lambda >= 0) || std::isinf(lambda)) throw Error("lambda must be a finite number, 0 or more");
+  return {.method = options.method,
+          .tolerance = options.tolerance,
+          .max_iterations = options.max_iterations,
+          .cancel = options.cancel};
+}
+
+}  // namespace eigenstep

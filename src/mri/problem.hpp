@@ -1,0 +1,43 @@
+#pragma once
+
+#include <eigenstep/recon.hpp>
+
+#include "mri/sense/encoding.hpp"
+
+namespace eigenstep {
+
+/// A scan and its maps, checked against each other: one SENSE problem for each slice, echo and frame.
+class SenseProblem {
+ public:
+  /// Estimates the maps if they are null. Every rank calls it. Throws Error for bad input.
+  SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> maps, const ReconOptions& options);
+
+  const Scan& scan() const { return scan_; }
+  /// grid x 1 x sets, and then the k-space's echoes, frames and slices.
+  const Shape& image_shape() const { return image_shape_; }
+  /// After the scan's coil mixing, as the encodings' samples are.
+  const ArraySource& maps() const { return *maps_; }
+  bool maps_are_estimated() const { return maps_are_estimated_; }
+  /// Which image of the maps serves an image of the k-space.
+  Index maps_image(Index image) const;
+  const std::vector<std::string>& notes() const { return notes_; }
+
+  enum class Tiles { as_many_as_possible, one };
+
+  /// Reads an image's samples. Every rank of `communicator` calls it.
+  template <class Real>
+  std::unique_ptr<Encoding<Real>> encode(Index image, const Communicator& communicator,
+                                         Tiles tiles = Tiles::as_many_as_possible) const;
+
+ private:
+  Scan scan_;
+  std::shared_ptr<const ArraySource> kspace_, maps_;
+  bool maps_are_estimated_;
+  Shape image_shape_;
+  std::vector<std::string> notes_;
+};
+
+/// The options for each tile's solver. Throws Error for a value out of range.
+Options tile_options(const ReconOptions& options);
+
+}  // namespace eigenstep

@@ -1,0 +1,216 @@
+// From a scan to its images: the order of the steps, and how the images are shared out.
+#include <fmt/core.h>
+
+#include <eigenstep/recon.hpp>
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/parallel.hpp"
+#include "core/sharing.hpp"
+#include "core/stopwatch.hpp"
+#include "mri/finish_image.hpp"
+#include "mri/problem.hpp"
+#include "mri/sense/magnitude.hpp"
+#include "mri/sense/sense_system.hpp"
+
+namespace eigenstep {
+namespace {
+
+struct ImageOutcome {
+  Result result;
+  /// Where the solve was in double precision, the residual of the image as it is stored.
+  double stored_residual;
+  bool has_samples, has_maps;
+};
+
+/// The residual falls about geometrically, so the share of its digits gained is the share of the time.
+double share_done(const Progress& progress, const ReconOptions& options) {
+  const double of_limit =
+      static_cast<double>(progress.iteration) / static_cast<double>(options.max_iterations);
+  const double of_digits = std::log(progress.relative_residual) / std::log(options.tolerance);
+  return std::fmin(1.0, std::fmax(of_limit, of_digits));
+}
+
+class Pipeline {
+ public:
+  Pipeline(const SenseProblem& problem, const ReconOptions& options)
+      : problem_(problem),
+        options_(options),
+        shape_(problem.image_shape()),
+        image_size_(shape_.voxels() * shape_[axis::set]),
+        outcomes_(shape_.images()),
+        histories_(shape_.images()) {}
+
+  Reconstruction run() {
+    const Stopwatch watch;
+    const Communicator& world = options_.communicator;
+    world.together([&] { done_.image = world.is_root() ? Array(shape_) : Array(); });
+    if (prefers_whole_images()) {
+      solve_side_by_side();
+    } else {
+      solve_in_turn();
+    }
+    done_.seconds.solve = done_.result.seconds.total;
+    done_.seconds.prepare = watch.seconds() - done_.seconds.solve;
+    conclude();
+    return std::move(done_);
+  }
+
+ private:
+  /// Many small images are shared out whole, so that their reading is shared too. The bits are the same.
+  bool prefers_whole_images() const {
+    constexpr Index largest_small_image = Index{1} << 23;
+    const Communicator& world = options_.communicator;
+    const auto workers = static_cast<Index>(world.max(available_threads())) * world.size();
+    return workers > 1 && shape_.images() >= 4 * workers &&
+           shape_.voxels() * problem_.maps().shape().channels() <= largest_small_image;
+  }
+
+  void solve_in_turn() {
+    for (Index image = 0; image < shape_.images(); ++image) {
+      Complex* out = done_.image.empty() ? nullptr : &done_.image[image * image_size_];
+      solve_image(image, options_.communicator, out,
+                  [&](double share) { tell((static_cast<double>(image) + share) / shape_.images()); });
+      add_seconds(outcomes_[image].result, 1);
+    }
+  }
+
+  void solve_side_by_side() {
+    const Communicator& world = options_.communicator;
+    const Index own_count = (shape_.images() - world.rank() + world.size() - 1) / world.size();
+    const auto image_of = [&](Index own) { return own * world.size() + world.rank(); };
+    Buffer<Complex> own_images(world.is_root() ? 0 : own_count * image_size_);
+    std::atomic<Index> finished = 0;
+    world.together([&] {
+      parallel_for(own_count, [&](Index own, int /*thread*/) {
+        Complex* out =
+            world.is_root() ? &done_.image[image_of(own) * image_size_] : &own_images[own * image_size_];
+        solve_image(image_of(own), {}, out, [](double) {});
+        tell(static_cast<double>(++finished) / static_cast<double>(own_count));
+      });
+    });
+    for (Index own = 0; own < own_count; ++own)
+      add_seconds(outcomes_[image_of(own)].result, available_threads());
+
+    share_values(world, std::span(outcomes_));
+    share_histories(world, histories_);
+    collect_images(own_images);
+  }
+
+  /// The root takes the images of the other ranks, which were dealt out in turn.
+  void collect_images(std::span<const Complex> own_images) {
+    const Communicator& world = options_.communicator;
+    std::vector<Communicator::Outgoing> outgoing;
+    std::vector<Communicator::Incoming> incoming;
+    for (std::size_t first = 0; first < own_images.size(); first += image_size_) {
+      outgoing.push_back({0, std::as_bytes(own_images.subspan(first, image_size_))});
+    }
+    for (Index image = 0; world.is_root() && image < shape_.images(); ++image) {
+      const auto owner = static_cast<int>(image % world.size());
+      const std::span place(&done_.image[image * image_size_], image_size_);
+      if (owner != 0) incoming.push_back({owner, std::as_writable_bytes(place)});
+    }
+    world.exchange(outgoing, incoming);
+  }
+
+  void solve_image(Index image, const Communicator& ranks, Complex* out, FunctionRef<void(double)> progress) {
+    if (options_.cancel != nullptr && ranks.max(*options_.cancel ? 1 : 0) > 0) {
+      outcomes_[image] = {{StopReason::cancelled, options_.method, options_.precision}, 1, true, true};
+      outcomes_[image].result.relative_residual = 1;
+    } else if (options_.precision == Precision::float32) {
+      solve_image_in<float>(image, ranks, out, progress);
+    } else {
+      solve_image_in<double>(image, ranks, out, progress);
+    }
+  }
+
+  /// The k-space is let go before the maps are read, and the samples before the solve, to keep the peak low.
+  template <class Real>
+  void solve_image_in(Index image, const Communicator& ranks, Complex* out,
+                      FunctionRef<void(double)> progress) {
+    ImageOutcome& outcome = outcomes_[image];
+    Options options = tile_options(options_);
+    options.observer = [&](const Progress& now) { progress(share_done(now, options_)); };
+
+    auto encoding = problem_.encode<Real>(image, ranks);
+    SenseSystem<Real> system(*encoding, problem_.maps(), problem_.maps_image(image), options);
+    system.set_data(*encoding);
+    outcome.has_samples = encoding->samples_in(0) > 0;
+    outcome.has_maps = !system.model().maps_are_zero();
+    encoding.reset();
+
+    outcome.result = system.solve(*options_.lambda, &histories_[image], progress);
+    if (std::is_same_v<Real, double>) outcome.stored_residual = system.residual_as_stored(*options_.lambda);
+    system.write_image(out);
+  }
+
+  void conclude() {
+    const auto any = [&](bool ImageOutcome::*has) {
+      return std::any_of(outcomes_.begin(), outcomes_.end(), std::mem_fn(has));
+    };
+    if (!any(&ImageOutcome::has_samples)) {
+      throw Error(name_of(*problem_.scan().kspace, "the k-space") + ": every sample is zero");
+    }
+    if (!any(&ImageOutcome::has_maps))
+      throw Error(name_of(problem_.maps(), "the maps") + ": every value is zero");
+
+    std::vector<Result> results;
+    double residual = 0, stored_residual = 0;
+    for (const ImageOutcome& outcome : outcomes_) {
+      results.push_back(outcome.result);
+      if (!(outcome.result.relative_residual <= residual)) residual = outcome.result.relative_residual;
+      stored_residual = std::max(stored_residual, outcome.stored_residual);
+    }
+    const Result::Seconds seconds = done_.result.seconds;
+    done_.result = joint_result(results);
+    done_.result.relative_residual = residual;
+    done_.result.seconds = seconds;
+    done_.history =
+        joint_history(histories_, [](double joint, Index, double own) { return std::max(joint, own); });
+    done_.lambda = *options_.lambda;
+    done_.notes = problem_.notes();
+    if (stored_residual > 1.05 * residual) {
+      done_.notes.push_back(fmt::format(
+          "the image is stored in single precision, where its residual is {:.2e}", stored_residual));
+    }
+
+    if (done_.image.empty()) return;
+    if (problem_.maps_are_estimated() && shape_[axis::set] > 1) done_.image = combine_sets(done_.image);
+    if (const auto& crop = problem_.scan().crop) done_.image = crop_centre(done_.image, *crop);
+  }
+
+  void add_seconds(const Result& result, int at_once) {
+    Result::Seconds& sum = done_.result.seconds;
+    sum.total += result.seconds.total / at_once;
+    sum.products += result.seconds.products / at_once;
+    sum.reductions += result.seconds.reductions / at_once;
+  }
+
+  void tell(double share) const {
+    if (options_.progress) options_.progress(share);
+  }
+
+  const SenseProblem& problem_;
+  const ReconOptions& options_;
+  Shape shape_;
+  Index image_size_;
+  std::vector<ImageOutcome> outcomes_;
+  std::vector<History> histories_;
+  Reconstruction done_;
+};
+
+}  // namespace
+
+Reconstruction reconstruct(const Scan& scan, std::shared_ptr<const ArraySource> maps,
+                           const ReconOptions& options) {
+  const ThreadLimit limit(options.threads);
+  const Stopwatch watch;
+  const SenseProblem problem(scan, std::move(maps), options);
+  const double maps_seconds = watch.seconds();
+  Reconstruction done = Pipeline(problem, options).run();
+  done.seconds.maps = maps_seconds;
+  return done;
+}
+
+}  // namespace eigenstep

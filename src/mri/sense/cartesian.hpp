@@ -1,0 +1,69 @@
+#pragma once
+
+#include "mri/sense/encoding.hpp"
+#include "mri/sense/sampled_lines.hpp"
+
+namespace eigenstep {
+
+/// Samples on the grid. They are held in hybrid space: transformed along the free axes, which are those that
+/// are not coupled, so that each tile has samples of its own.
+template <class Real>
+class CartesianEncoding final : public Encoding<Real> {
+ public:
+  /// The mask must be constant along the tiling's free axes.
+  CartesianEncoding(const Mask& mask, const Tiling& tiling, Index coils, Communicator communicator);
+
+  /// Takes the samples at the mask's points. It allocates nothing.
+  void load(const KspaceLines& kspace);
+
+  Multiplier<Real> multiplier() const override;
+  double data_scale() const override { return data_scale_; }
+  void add_adjoint(Index tile, Index coil, CoilMaps<Real> maps, Pack<Real>* b,
+                   Workspace<Real> workspace) const override;
+  Index workspace_size(int threads) const override { return transform_.workspace_size(threads); }
+  Index samples_in(Index tile) const override;
+  double squared_norm(Index tile, Index coil) const override;
+
+ private:
+  /// A sampled point of the coupled axes, with the free ones at 0.
+  struct Point {
+    Index slot, line, x;
+    /// The transform is not centred, and this phase moves the image's centre to ⌊N/2⌋.
+    std::complex<Real> phase;
+  };
+
+  /// A free axis. One that a tiling lacks has length 1.
+  struct FreeAxis {
+    FreeAxis(const Extent& extent, int axis, bool exists);
+    /// Where the transform leaves voxel n.
+    Index place_of(Index n) const { return n < length / 2 ? n - length / 2 + length : n - length / 2; }
+
+    Index length, line_step, x_step;
+    LaneFft<Real> fft;
+    /// Where the transform takes each sample.
+    std::vector<Index> positions;
+  };
+
+  bool is_strip() const { return this->tiling().coupled_axes() == 1; }
+  Extent coupled_extent() const;
+  void gather(const KspaceLines& kspace, Index coil, Index group, Pack<Real>* free_grid) const;
+  void invert_free_axes(Pack<Real>* free_grid) const;
+  void deal_to_tiles(const Pack<Real>* free_grid, Index coil, Index group);
+  Index start_of(Index tile, Index coil) const {
+    return this->division().own_index(tile, coil) * packs_each_;
+  }
+
+  LaneKernels<Real> kernels_;
+  TileTransform<Real> transform_;
+  /// Strips have two free axes, across and through; planes have one.
+  FreeAxis inner_, outer_;
+  /// In the order of their slots.
+  std::vector<Point> points_;
+  /// For each tile and coil. A strip has a pack for each point, and other tiles a lane.
+  Index packs_each_;
+  Buffer<Pack<Real>> samples_;
+  std::vector<Buffer<Pack<Real>>> free_grids_;
+  double data_scale_ = 1;
+};
+
+}  // namespace eigenstep

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <vector>
+
+#include "mri/sense/magnitude.hpp"
+
+namespace eigenstep {
+
+/// Which points of a grid were sampled.
+struct Mask {
+  /// Squeezed.
+  Extent extent;
+  std::vector<std::uint8_t> sampled;
+
+  bool operator==(const Mask&) const = default;
+  /// The axes along which the mask is not constant. An inverse transform along any other splits the problem.
+  std::array<bool, 3> varying_axes() const;
+};
+
+/// One image's k-space, by its lines along the first squeezed axis.
+struct KspaceLines {
+  /// Where each line of the first coil starts. A line that was not sampled may be null.
+  std::vector<const Complex*> starts;
+  /// From a line to the same line of the next coil.
+  Index coil_stride = 0;
+  MagnitudeBits largest = 0;
+};
+
+struct SampledLines {
+  Mask mask;
+  KspaceLines lines;
+  Buffer<Complex> storage;
+};
+
+/// Reads one image in a single pass, and keeps only the lines that have a sample. A point is sampled if any
+/// coil is not zero there. Throws Error for a value that is not finite.
+SampledLines read_sampled_lines(const ArraySource& kspace, Index image);
+
+}  // namespace eigenstep

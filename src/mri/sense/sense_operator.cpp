@@ -1,0 +1,119 @@
+#include "mri/sense/sense_operator.hpp"
+
+#include "core/parallel.hpp"
+
+namespace eigenstep {
+
+template <class Real>
+SenseOperator<Real>::SenseOperator(const SenseModel<Real>& model, const Encoding<Real>& encoding)
+    : model_(model) {
+  const Division& division = model.division();
+  const int threads = division.splits_coils() ? available_threads() : 1;
+  threads_a_coil_ = model.tiling().coupled_axes() == 3 ? threads : 1;
+  workspaces_.resize(std::clamp<Index>(division.own_groups(), 1, threads / threads_a_coil_));
+  for (auto& workspace : workspaces_) {
+    workspace = Buffer<Pack<Real>>(
+        std::max(model.workspace_size(threads_a_coil_), encoding.workspace_size(threads_a_coil_)));
+  }
+  if (division.groups() == 1 && space().communicator().size() == 1) return;
+  group_sums_ = Buffer<Real>(division.own_groups() * space().size());
+  plan_messages();
+}
+
+/// Every rank needs the whole of x, and sends each rank that rank's part of its groups' sums.
+template <class Real>
+void SenseOperator<Real>::plan_messages() {
+  const Division& division = model_.division();
+  const Communicator& communicator = space().communicator();
+  const Index first = space().first(), size = space().local_size();
+  const auto parts = communicator.gather(std::array{first, size});
+  const auto bytes = [](Real* start, Index count) { return std::as_writable_bytes(std::span(start, count)); };
+  if (communicator.size() > 1) whole_ = Buffer<Real>(space().size());
+  received_sums_ = Buffer<Real>((division.groups() - division.own_groups()) * size);
+
+  Real* received = received_sums_.data();
+  for (int rank = 0; rank < communicator.size(); ++rank) {
+    if (rank == communicator.rank()) {
+      for (Index own = 0; own < division.own_groups(); ++own) terms_.push_back(group_sum(own) + first);
+      continue;
+    }
+    const auto [other_first, other_size] = parts[rank];
+    parts_out_.push_back({rank, bytes(whole_.data() + first, size)});
+    parts_in_.push_back({rank, bytes(whole_.data() + other_first, other_size)});
+    for (Index own = 0; own < division.own_groups(); ++own) {
+      sums_out_.push_back({rank, bytes(group_sum(own) + other_first, other_size)});
+    }
+    for (Index group = division.first_group_of(rank); group < division.first_group_of(rank + 1); ++group) {
+      sums_in_.push_back({rank, bytes(received, size)});
+      terms_.push_back(std::exchange(received, received + size));
+    }
+  }
+}
+
+template <class Real>
+void SenseOperator<Real>::select(Index tile, double lambda) {
+  tile_ = tile;
+  lambda_ = static_cast<Real>(lambda);
+}
+
+template <class Real>
+const Real* SenseOperator<Real>::whole(std::span<const Real> x) const {
+  if (space().communicator().size() == 1) return x.data();
+  std::copy(x.begin(), x.end(), whole_.data() + space().first());
+  space().communicator().exchange(parts_out_, parts_in_);
+  return whole_.data();
+}
+
+template <class Real>
+void SenseOperator<Real>::apply(std::span<const Real> x, std::span<Real> y) const {
+  const Real* all = whole(x);
+  const auto add_coil = [&](Index coil, Pack<Real>* sum, Workspace<Real> workspace) {
+    model_.add_normal(tile_, coil, reinterpret_cast<const Pack<Real>*>(all), sum, workspace);
+  };
+  sum_over_coils(all, add_coil, y);
+}
+
+template <class Real>
+void SenseOperator<Real>::adjoint(const Encoding<Real>& encoding, std::span<Real> b) const {
+  const auto add_coil = [&](Index coil, Pack<Real>* sum, Workspace<Real> workspace) {
+    encoding.add_adjoint(tile_, coil, model_.maps(tile_, coil), sum, workspace);
+  };
+  sum_over_coils(nullptr, add_coil, b);
+}
+
+template <class Real>
+void SenseOperator<Real>::sum_over_coils(const Real* x, AddCoil add_coil, std::span<Real> y) const {
+  const Division& division = model_.division();
+  const auto sum_group = [&](Index own, int thread) {
+    const Index group = division.first_group() + own;
+    Real* sum = terms_.empty() ? y.data() : group_sum(own);
+    if (group == 0 && x != nullptr) {
+      std::transform(x, x + space().size(), sum, [lambda = lambda_](Real value) { return lambda * value; });
+    } else {
+      std::fill_n(sum, space().size(), Real{0});
+    }
+    for (Index coil = division.first_coil_of(group); coil < division.first_coil_of(group + 1); ++coil) {
+      add_coil(coil, reinterpret_cast<Pack<Real>*>(sum), {workspaces_[thread].data(), threads_a_coil_});
+    }
+  };
+  parallel_for(division.own_groups(), sum_group, static_cast<int>(workspaces_.size()));
+  if (!terms_.empty()) add_groups(y);
+}
+
+template <class Real>
+void SenseOperator<Real>::add_groups(std::span<Real> y) const {
+  space().communicator().exchange(sums_out_, sums_in_);
+  space().for_each([&](Block block) {
+    Real* sum = &y[block.first];
+    std::copy_n(terms_.front() + block.first, block.size, sum);
+    for (std::size_t group = 1; group < terms_.size(); ++group) {
+      const Real* term = terms_[group] + block.first;
+      for (Index i = 0; i < block.size; ++i) sum[i] += term[i];
+    }
+  });
+}
+
+template class SenseOperator<float>;
+template class SenseOperator<double>;
+
+}  // namespace eigenstep

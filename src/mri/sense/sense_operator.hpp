@@ -1,0 +1,53 @@
+#pragma once
+
+#include <eigenstep/operator.hpp>
+
+#include "mri/sense/model.hpp"
+
+namespace eigenstep {
+
+/// AᴴA + λI on one tile at a time, with the scratch space for that. Where an image has several tiles, each
+/// thread has one of these. Where it has one, the single operator shares the coils over threads and ranks.
+template <class Real>
+class SenseOperator final : public Operator<Real> {
+ public:
+  /// `model` must outlive it. `encoding` tells only how much space its adjoint needs.
+  SenseOperator(const SenseModel<Real>& model, const Encoding<Real>& encoding);
+
+  /// `lambda` is for the maps as the model holds them.
+  void select(Index tile, double lambda);
+
+  const Space& space() const override { return model_.space(); }
+  void apply(std::span<const Real> x, std::span<Real> y) const override;
+
+  /// b = Aᴴ y for the selected tile.
+  void adjoint(const Encoding<Real>& encoding, std::span<Real> b) const;
+
+  /// All ranks' parts of x in one place, which is valid until the next product.
+  const Real* whole(std::span<const Real> x) const;
+
+ private:
+  using AddCoil = FunctionRef<void(Index coil, Pack<Real>* sum, Workspace<Real>)>;
+
+  /// y = λ x + Σ_coil, where x is whole or null.
+  void sum_over_coils(const Real* x, AddCoil add_coil, std::span<Real> y) const;
+  void add_groups(std::span<Real> y) const;
+  void plan_messages();
+  Real* group_sum(Index own_group) const { return group_sums_.data() + own_group * space().size(); }
+
+  const SenseModel<Real>& model_;
+  Index tile_ = 0;
+  Real lambda_ = 0;
+
+  /// Threads share out the groups of a plane's coils, but the planes of each coil of a volume.
+  int threads_a_coil_;
+  mutable std::vector<Buffer<Pack<Real>>> workspaces_;
+
+  mutable Buffer<Real> group_sums_, received_sums_, whole_;
+  /// This rank's part of each group's sum.
+  std::vector<const Real*> terms_;
+  std::vector<Communicator::Outgoing> sums_out_, parts_out_;
+  std::vector<Communicator::Incoming> sums_in_, parts_in_;
+};
+
+}  // namespace eigenstep

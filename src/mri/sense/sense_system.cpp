@@ -1,0 +1,202 @@
+#include "mri/sense/sense_system.hpp"
+
+#include <atomic>
+#include <cmath>
+#include <cstring>
+#include <numeric>
+
+#include "core/parallel.hpp"
+#include "core/sharing.hpp"
+#include "core/stopwatch.hpp"
+#include "mri/sense/magnitude.hpp"
+
+namespace eigenstep {
+namespace {
+
+double norm_of(const std::vector<double>& norms) {
+  return std::sqrt(std::inner_product(norms.begin(), norms.end(), norms.begin(), 0.0));
+}
+
+template <class T>
+void clear(std::vector<T>& values) {
+  std::memset(static_cast<void*>(values.data()), 0, values.size() * sizeof(T));
+}
+
+}  // namespace
+
+template <class Real>
+SenseSystem<Real>::SenseSystem(const Encoding<Real>& encoding, const ArraySource& maps, Index maps_image,
+                               Options options)
+    : model_(encoding, maps, maps_image), options_(std::move(options)) {
+  const Division& division = model_.division();
+  b_ = Buffer<Real>(division.own_tiles() * model_.space().local_size());
+  x_ = Buffer<Real>(b_.size());
+  tile_b_norms_.resize(division.tiles());
+  tile_results_.resize(division.tiles());
+  tile_histories_.resize(division.tiles());
+
+  const Index workers = std::min<Index>(available_threads(), division.own_tiles());
+  workers_.reserve(workers);
+  for (Index i = 0; i < workers; ++i) {
+    Worker& worker =
+        workers_.emplace_back(Worker{{model_, encoding}, Solver<Real>(model_.space(), options_)});
+    Options& own = worker.solver.options();
+    own.threads = 0;
+    if (!division.splits_coils()) own.checkpointer = nullptr;
+    own.observer = [this, &worker](const Progress& progress) {
+      if (worker.history != nullptr) worker.history->push_back(progress);
+      if (options_.observer && model_.division().splits_coils()) options_.observer(progress);
+    };
+  }
+}
+
+template <class Real>
+std::span<Real> SenseSystem<Real>::part_of(Buffer<Real>& vectors, Index tile) {
+  const Index size = model_.space().local_size();
+  return std::span(vectors.data() + model_.division().own_index(tile) * size, size);
+}
+
+template <class Real>
+template <class T>
+void SenseSystem<Real>::share_over_tiles(std::vector<T>& values) const {
+  if (!model_.division().splits_coils()) share_values(model_.division().communicator(), std::span(values));
+}
+
+template <class Real>
+void SenseSystem<Real>::for_each_tile(double lambda,
+                                      FunctionRef<void(Index, SenseOperator<Real>&, int)> task) {
+  const Division& division = model_.division();
+  const auto run = [&](Index own, int thread) {
+    workers_[thread].normal.select(division.tile(own), lambda * model_.maps_scale() * model_.maps_scale());
+    task(division.tile(own), workers_[thread].normal, thread);
+  };
+  if (division.splits_coils()) return run(0, 0);
+  division.communicator().together(
+      [&] { parallel_for(division.own_tiles(), run, static_cast<int>(workers_.size())); });
+}
+
+template <class Real>
+void SenseSystem<Real>::set_data(const Encoding<Real>& encoding, bool keep_image) {
+  const double rescaling = keep_image ? encoding.data_scale() / data_scale_ : 0;
+  const bool has_solution = b_norm_ > 0;
+  data_scale_ = encoding.data_scale();
+  clear(tile_b_norms_);
+  for_each_tile(0, [&](Index tile, SenseOperator<Real>& normal, int /*thread*/) {
+    normal.adjoint(encoding, b(tile));
+    tile_b_norms_[tile] = std::sqrt(model_.space().dot(b(tile).data(), b(tile).data()));
+    if (!has_solution || rescaling == 1) return;
+    for (Real& value : x(tile)) value = keep_image ? static_cast<Real>(rescaling * value) : 0;
+  });
+  share_over_tiles(tile_b_norms_);
+  b_norm_ = norm_of(tile_b_norms_);
+}
+
+template <class Real>
+Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<void(double)> progress) {
+  const Stopwatch watch;
+  const Division& division = model_.division();
+  clear(tile_results_);
+  for (History& of_tile : tile_histories_) of_tile.clear();
+  std::atomic<Index> done = 0;
+  for_each_tile(lambda, [&](Index tile, SenseOperator<Real>& normal, int thread) {
+    Worker& worker = workers_[thread];
+    worker.history = history != nullptr ? &tile_histories_[tile] : nullptr;
+    worker.solver.options().reference_norm = b_norm_ / std::sqrt(division.tiles());
+    tile_results_[tile] = worker.solver.solve(normal, b(tile), x(tile));
+    progress(static_cast<double>(++done) / static_cast<double>(division.own_tiles()));
+  });
+
+  Result::Seconds seconds{.total = watch.seconds()};
+  for (const Result& tile : tile_results_) {
+    const auto workers = static_cast<double>(std::max<Index>(1, std::ssize(workers_)));
+    seconds.products += tile.seconds.products / workers;
+    seconds.reductions += tile.seconds.reductions / workers;
+  }
+  Result result = join_tiles(history);
+  result.seconds = seconds;
+  return result;
+}
+
+template <class Real>
+Result SenseSystem<Real>::join_tiles(History* history) {
+  share_over_tiles(tile_results_);
+  const auto add_tile = [&](double joint, Index tile, double residual) {
+    return residual == 0 ? joint : std::hypot(joint, residual * tile_b_norms_[tile] / b_norm_);
+  };
+  Result result = joint_result(tile_results_);
+  for (Index tile = 0; tile < std::ssize(tile_results_); ++tile) {
+    result.relative_residual =
+        add_tile(result.relative_residual, tile, tile_results_[tile].relative_residual);
+  }
+  // A tile may miss its share of the tolerance while the image meets the whole of it.
+  if (result.relative_residual <= options_.tolerance && result.stop_reason != StopReason::cancelled) {
+    result.stop_reason = StopReason::converged;
+  }
+  if (history != nullptr) {
+    if (!model_.division().splits_coils()) share_histories(model_.division().communicator(), tile_histories_);
+    *history = joint_history(tile_histories_, add_tile);
+  }
+  return result;
+}
+
+template <class Real>
+double SenseSystem<Real>::residual_as_stored(double lambda) {
+  if (b_norm_ == 0) return 0;
+  std::vector<double> norms(model_.division().tiles());
+  for_each_tile(lambda, [&](Index tile, SenseOperator<Real>& normal, int /*thread*/) {
+    const std::span<const Real> solution = x(tile), rhs = b(tile);
+    Buffer<Real> rounded(std::ssize(rhs)), residual(std::ssize(rhs));
+    for (Index i = 0; i < rounded.size(); ++i) rounded[i] = static_cast<float>(solution[i]);
+    normal.apply(rounded, residual);
+    for (Index i = 0; i < residual.size(); ++i) residual[i] -= rhs[i];
+    norms[tile] = std::sqrt(model_.space().dot(residual.data(), residual.data()));
+  });
+  share_over_tiles(norms);
+  return norm_of(norms) / b_norm_;
+}
+
+/// All tiles of the solution, one after another.
+template <class Real>
+const Real* SenseSystem<Real>::gather_on_root() {
+  const Division& division = model_.division();
+  const Communicator& communicator = division.communicator();
+  if (communicator.size() == 1) return x_.data();
+  if (division.splits_coils()) return workers_.front().normal.whole(x_);
+
+  if (tiles_out_.empty()) {
+    const Index size = model_.space().size();
+    for (Index own = 0; own < division.own_tiles(); ++own) {
+      tiles_out_.push_back({0, std::as_bytes(x(division.tile(own)))});
+    }
+    all_tiles_ = Buffer<Real>(communicator.is_root() ? division.tiles() * size : 0);
+    for (Index tile = 0; tile * size < all_tiles_.size(); ++tile) {
+      tiles_in_.push_back(
+          {division.owner_of(tile), std::as_writable_bytes(std::span(&all_tiles_[tile * size], size))});
+    }
+  }
+  communicator.exchange(tiles_out_, tiles_in_);
+  return all_tiles_.data();
+}
+
+template <class Real>
+void SenseSystem<Real>::write_image(Complex* image) {
+  const auto* packs = reinterpret_cast<const Pack<Real>*>(gather_on_root());
+  const Tiling& tiling = model_.tiling();
+  const Communicator& communicator = model_.division().communicator();
+  communicator.together([&] {
+    if (!communicator.is_root()) return;
+    const Index voxels = tiling.extent()[0] * tiling.extent()[1] * tiling.extent()[2];
+    for (Index set = 0; set < model_.sets(); ++set) {
+      unpack_image(packs + set * tiling.tile_packs(), model_.sets() * tiling.tile_packs(), tiling,
+                   model_.maps_scale() / data_scale_, image + set * voxels);
+    }
+    if (!is_finite(largest_part(std::span(image, model_.sets() * voxels)))) {
+      throw Error("the image's values are too large for single precision: scale the k-space down");
+    }
+  });
+}
+
+template class SenseSystem<float>;
+template class SenseSystem<double>;
+
+}  // namespace eigenstep
