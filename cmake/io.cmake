@@ -1,7 +1,34 @@
 find_package(PNG REQUIRED)
 find_package(ZLIB REQUIRED)
+find_package(ISMRMRD REQUIRED CONFIG)
+pkg_check_modules(EIGENSTEP_MATIO REQUIRED IMPORTED_TARGET matio)
+# It must be the HDF5 that ISMRMRD and matio were built with, which on Debian is the serial one.
+pkg_search_module(EIGENSTEP_HDF5 REQUIRED IMPORTED_TARGET hdf5-serial hdf5)
+find_path(NIFTI_INCLUDE_DIR nifti1.h PATH_SUFFIXES nifti REQUIRED)
 
 eigenstep_library(io io)
+target_include_directories(eigenstep_io SYSTEM PRIVATE ${NIFTI_INCLUDE_DIR})
 target_link_libraries(eigenstep_io
   PUBLIC eigenstep::solvers
-  PRIVATE OpenMP::OpenMP_CXX fmt::fmt PNG::PNG ZLIB::ZLIB)
+  PRIVATE OpenMP::OpenMP_CXX fmt::fmt PNG::PNG ZLIB::ZLIB ${CMAKE_DL_LIBS})
+
+# HDF5, ISMRMRD and matio bring some forty shared libraries, which take longer to load than a slice takes to
+# reconstruct. So src/io/module is a module of its own, loaded when a file needs it. It links none of our
+# libraries. src/io/module.cpp says where it is looked for.
+get_target_property(io_sources eigenstep_io SOURCES)
+set(module_sources ${io_sources})
+list(FILTER io_sources EXCLUDE REGEX "/src/io/module/[^/]+$")
+list(FILTER module_sources INCLUDE REGEX "/src/io/module/[^/]+$")
+set_property(TARGET eigenstep_io PROPERTY SOURCES ${io_sources})
+
+add_library(eigenstep_formats MODULE ${module_sources})
+eigenstep_configure(eigenstep_formats)
+set_target_properties(eigenstep_formats PROPERTIES PREFIX "" OUTPUT_NAME eigenstep-formats-${PROJECT_VERSION})
+target_include_directories(eigenstep_formats PRIVATE include)
+target_link_libraries(eigenstep_formats PRIVATE
+  fmt::fmt ISMRMRD::ISMRMRD PkgConfig::EIGENSTEP_MATIO PkgConfig::EIGENSTEP_HDF5)
+target_link_options(eigenstep_formats PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:-z,nodelete>)
+add_dependencies(eigenstep_io eigenstep_formats)
+set_property(SOURCE src/io/module.cpp PROPERTY COMPILE_DEFINITIONS
+  EIGENSTEP_MODULE_NAME="eigenstep-formats-${PROJECT_VERSION}${CMAKE_SHARED_MODULE_SUFFIX}"
+  EIGENSTEP_LIBDIR="${CMAKE_INSTALL_LIBDIR}" EIGENSTEP_FULL_LIBDIR="${CMAKE_INSTALL_FULL_LIBDIR}")

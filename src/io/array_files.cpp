@@ -7,7 +7,10 @@
 
 #include "io/axes.hpp"
 #include "io/cfl.hpp"
+#include "io/hdf5.hpp"
+#include "io/mat.hpp"
 #include "io/messages.hpp"
+#include "io/nifti.hpp"
 #include "io/npy.hpp"
 #include "io/picture.hpp"
 
@@ -90,8 +93,10 @@ std::vector<StoredArray> list_arrays(const std::string& path) {
       return {open_cfl(path)};
     case Format::npy:
       return {open_npy(path)};
+    case Format::mat:
+      return list_mat(path);
     default:
-      fail(path, "this format is not read yet");
+      return open_hdf5(path).arrays;
   }
 }
 
@@ -121,11 +126,13 @@ void add_array(Outputs& outputs, const std::string& path, const ArraySource& arr
       return add_cfl(outputs, path, array);
     case Format::npy:
       return write_npy(outputs.add(path), array, options);
-    case Format::png:
+    case Format::mat:
+      return write_mat(outputs.add(path), array, options);
+    case Format::nifti:
+      return write_nifti(outputs.add(path), array, options);
+    default:
       return write_picture(outputs.add(path), std::array{Panel{&array}},
                            {.geometry = options.geometry, .colour_scale = options.real});
-    default:
-      fail(path, "this format is not written yet");
   }
 }
 

@@ -12,6 +12,7 @@ inline constexpr Index elements = Index{1} << 48;
 inline constexpr Index coils = 1024;
 /// Arrays in one .mat or HDF5 file.
 inline constexpr Index variables = 10000;
+inline constexpr Index acquisitions = Index{1} << 26;
 inline constexpr Index picture_pixels = Index{1} << 28;
 
 }  // namespace eigenstep::io::limits

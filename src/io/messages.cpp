@@ -11,14 +11,6 @@ std::string system_message(int error_number) {
   return text;
 }
 
-std::string printable(std::string_view text, std::size_t limit) {
-  std::string shown(text.substr(0, limit));
-  for (char& letter : shown) {
-    if (letter < ' ' || letter > '~') letter = '?';
-  }
-  return text.size() > limit ? shown + "..." : shown;
-}
-
 std::string list_of(std::span<const std::string> items, std::string_view conjunction) {
   std::string text;
   for (std::size_t i = 0; i < items.size(); ++i) {

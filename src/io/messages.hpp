@@ -21,7 +21,13 @@ template <class... Arguments>
 std::string system_message(int error_number);
 
 /// Text from inside a file, made safe for a terminal: cut to `limit` bytes, and control characters as '?'.
-std::string printable(std::string_view text, std::size_t limit = 60);
+inline std::string printable(std::string_view text, std::size_t limit = 60) {
+  std::string shown(text.substr(0, limit));
+  for (char& letter : shown) {
+    if (letter < ' ' || letter > '~') letter = '?';
+  }
+  return text.size() > limit ? shown + "..." : shown;
+}
 
 /// Such as "a, b or c".
 std::string list_of(std::span<const std::string> items, std::string_view conjunction);

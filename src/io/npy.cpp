@@ -1,7 +1,5 @@
 #include "io/npy.hpp"
 
-#include <algorithm>
-
 #include "io/npy_header.hpp"
 #include "io/streaming.hpp"
 
@@ -25,12 +23,7 @@ void write_npy(OutputFile& file, const ArraySource& array, const WriteOptions& o
   const NumberType type = options.real ? NumberType{NumberType::Kind::real, sizeof(float)} : NumberType{};
   const std::string header = format_npy_header(type, lengths, true);
   file.append(header);
-  const Part part = options.real ? Part::real : Part::both;
-  if (std::is_sorted(order.begin(), order.end())) {
-    write_elements(file, std::ssize(header), array, part);
-  } else {
-    write_elements(file, std::ssize(header), reordered(array, order), part);
-  }
+  write_elements(file, std::ssize(header), array, options.real ? Part::real : Part::both, order);
 }
 
 }  // namespace eigenstep::io

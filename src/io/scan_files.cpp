@@ -5,8 +5,12 @@
 
 #include "io/array_files.hpp"
 #include "io/axes.hpp"
+#include "io/coil_mixing.hpp"
+#include "io/hdf5.hpp"
 #include "io/limits.hpp"
 #include "io/messages.hpp"
+#include "io/raw/geometry.hpp"
+#include "io/raw/scan.hpp"
 #include "io/trajectory_file.hpp"
 
 namespace eigenstep {
@@ -46,8 +50,8 @@ std::optional<StoredArray> find_trajectory(const std::string& path, std::span<co
   return choose_array(path, arrays, variable, "--traj-variable", fits);
 }
 
-Scan read_array_scan(const std::string& path, const ScanOptions& options) {
-  const std::vector<StoredArray> arrays = list_arrays(path);
+Scan read_array_scan(const std::string& path, std::span<const StoredArray> arrays,
+                     const ScanOptions& options) {
   const StoredArray kspace = choose_multicoil_array(path, arrays, options.variable, "--variable");
   Scan scan;
   if (arrays.size() > 1)
@@ -68,6 +72,41 @@ Scan read_array_scan(const std::string& path, const ScanOptions& options) {
   }
   scan.kspace = arrange(kspace, axes);
   if (!std::is_sorted(axes.begin(), axes.end())) scan.geometry.axis_order = axes;
+  return scan;
+}
+
+/// fastMRI's k-space covers the oversampled field of view, and its header tells which part is the image.
+void apply_header(Scan& scan, const RawEncoding& encoding) {
+  const Extent grid = scan.kspace->shape().extent();
+  Extent crop{};
+  for (int axis = 0; axis < 3; ++axis) crop[axis] = std::min(grid[axis], encoding.image.matrix[axis]);
+  scan.geometry.voxel_size = grids_of(encoding).voxel_size;
+  if (crop != grid) scan.crop = crop;
+}
+
+Scan read_hdf5_scan(const std::string& path, const ScanOptions& options) {
+  const Hdf5File file = open_hdf5(path);
+  if (const std::optional<RawData> raw = file.open_raw(options.variable)) {
+    if (!options.axes.empty())
+      fail(path, "is an ISMRMRD file, which says what its axes are; leave out --axes");
+    std::optional<StoredArray> trajectory;
+    if (!options.trajectory.empty() || !options.trajectory_variable.empty()) {
+      const std::string& source = options.trajectory.empty() ? path : options.trajectory;
+      trajectory = choose_array(source, list_arrays(source), options.trajectory_variable, "--traj-variable",
+                                [](const StoredArray&) { return true; });
+    }
+    return prepare_raw_scan(*raw, options.whiten, trajectory ? &*trajectory : nullptr);
+  }
+  const bool has_kspace = std::any_of(file.arrays.begin(), file.arrays.end(),
+                                      [](auto& array) { return array.variable == "kspace"; });
+  ScanOptions completed = options;
+  if (options.variable.empty() && has_kspace) completed.variable = "kspace";
+  Scan scan = read_array_scan(path, file.arrays, completed);
+  if (file.header && completed.variable == "kspace" && options.axes.empty() && !scan.trajectory) {
+    apply_header(scan, file.header->encodings[0]);
+  } else if (file.header_is_unreadable) {
+    scan.preparation.emplace_back("ismrmrd_header is not valid, so the image is not cut to its size");
+  }
   return scan;
 }
 
@@ -103,17 +142,25 @@ Extent aligned(const Extent& lengths, const Extent& like) {
 
 void set_size(Scan& scan, const std::string& path, const Extent& size) {
   if (*std::min_element(size.begin(), size.end()) < 1) fail("--size", "every length must be at least 1");
-  if (scan.trajectory) {
-    scan.grid = size;
+  const Extent grid = scan.grid.value_or(scan.kspace->shape().extent()), before = scan.crop.value_or(grid);
+  const Extent after = scan.trajectory ? size : aligned(size, grid);
+  const bool fits = std::equal(after.begin(), after.end(), grid.begin(), std::less_equal{});
+  if (scan.trajectory && !(scan.grid && fits)) {
+    scan.grid = after;
     scan.crop.reset();
-    return;
-  }
-  const Extent grid = scan.kspace->shape().extent(), crop = aligned(size, grid);
-  if (!std::equal(crop.begin(), crop.end(), grid.begin(), std::less_equal{})) {
+  } else if (fits) {
+    scan.crop = after;
+  } else {
     fail(path, "--size {} is more than the scan's {}; without a trajectory it can only crop the image",
          describe_lengths(size), describe_lengths(grid));
   }
-  scan.crop = crop;
+  if (!scan.geometry.voxel_to_patient) return;
+  for (auto& row : *scan.geometry.voxel_to_patient) {
+    for (int axis = 0; axis < 3; ++axis) {
+      const Index first_kept = before[axis] / 2 - after[axis] / 2;
+      row[3] += row[axis] * static_cast<double>(first_kept);
+    }
+  }
 }
 
 /// The extent that the maps of `scan` must have, with 0 for a length that they are free to choose.
@@ -131,9 +178,14 @@ Extent map_extent(const Scan& scan) {
 }  // namespace io
 
 Scan read_scan(const std::string& path, const ScanOptions& options) {
-  Scan scan = io::read_array_scan(path, options);
+  if (options.virtual_coils < 0) throw Error("the number of virtual coils cannot be negative");
+  Scan scan = io::input_format(path) == io::Format::hdf5
+                  ? io::read_hdf5_scan(path, options)
+                  : io::read_array_scan(path, io::list_arrays(path), options);
   io::check_shape(path, scan.kspace->shape());
   if (options.size) io::set_size(scan, path, *options.size);
+  if (scan.crop) scan.preparation.push_back("image cut to its central " + Shape(*scan.crop).to_string());
+  if (options.virtual_coils > 0) io::compress_coils(scan, options.virtual_coils);
   return scan;
 }
 

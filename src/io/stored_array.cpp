@@ -5,6 +5,7 @@
 #include "core/memory.hpp"
 #include "core/parallel.hpp"
 #include "io/messages.hpp"
+#include "io/module.hpp"
 
 namespace eigenstep::io {
 namespace {
@@ -48,6 +49,27 @@ Index elements_in(std::span<const Move> moves) {
 }
 
 }  // namespace
+
+StoredArray from_variable(const std::string& path, const Variable& variable, bool first_axis_fastest) {
+  StoredArray stored{.name = fmt::format("{}, variable {}", path, printable(variable.name)),
+                     .variable = variable.name,
+                     .lengths = variable.lengths,
+                     .first_axis_fastest = first_axis_fastest,
+                     .type = variable.type};
+  stored.open = [variable, name = stored.name, loaded = std::make_shared<Array>()] {
+    if (loaded->empty()) {
+      const Index count = count_elements(variable.lengths, name);
+      // At the worst moment there are two copies: the library's and ours, or ours and its transpose.
+      require_memory(static_cast<double>(count) * (sizeof(Complex) + std::max(variable.type.bytes, 8)),
+                     fmt::format("{}: an array of {}", name, describe_lengths(variable.lengths)));
+      Array elements(Shape{count});
+      if (count > 0) variable.load(elements.data());
+      *loaded = std::move(elements);
+    }
+    return read_from(loaded);
+  };
+  return stored;
+}
 
 ElementReader read_from(std::shared_ptr<const InputFile> file, Index offset, NumberType type) {
   if (type == NumberType{}) {

@@ -38,6 +38,11 @@ struct StoredArray {
   Index elements() const { return count_elements(lengths, name); }
 };
 
+struct Variable;
+
+/// An array of the file `path` that is loaded whole, once, when it is first opened.
+StoredArray from_variable(const std::string& path, const Variable& variable, bool first_axis_fastest);
+
 /// Reads elements of `type` that lie side by side in `file` from `offset` on.
 ElementReader read_from(std::shared_ptr<const InputFile> file, Index offset, NumberType type);
 ElementReader read_from(std::shared_ptr<const Array> array);

@@ -29,10 +29,11 @@ void for_each_run(const ArraySource& array, FunctionRef<void(Index, std::span<co
 }
 
 float part_of(Complex value, Part part) {
+  if (part == Part::real) return value.real();
+  if (part == Part::imaginary) return value.imag();
   // In double precision the squares neither overflow nor underflow, and it is faster than std::abs.
   const double real = value.real(), imaginary = value.imag();
-  return part == Part::real ? value.real()
-                            : static_cast<float>(std::sqrt(real * real + imaginary * imaginary));
+  return static_cast<float>(std::sqrt(real * real + imaginary * imaginary));
 }
 
 void write_elements(const OutputFile& file, Index offset, const ArraySource& array, Part part) {
@@ -52,7 +53,10 @@ AxisList listed_axes(const Shape& shape, const Geometry& geometry) {
   return order;
 }
 
-Array reordered(const ArraySource& array, const AxisList& order) {
+void write_elements(const OutputFile& file, Index offset, const ArraySource& array, Part part,
+                    AxisList order) {
+  std::erase_if(order, [&](int axis) { return array.shape()[axis] == 1; });
+  if (std::is_sorted(order.begin(), order.end())) return write_elements(file, offset, array, part);
   Shape shape;
   std::vector<Move> moves(axis::count, Move{1, 0});
   Index stride = 1;
@@ -60,9 +64,9 @@ Array reordered(const ArraySource& array, const AxisList& order) {
     shape[i] = array.shape()[order[i]];
     moves[order[i]] = {shape[i], stride};
   }
-  Array result(shape);
-  transpose(read_from(std::make_shared<Array>(Array::copy_of(array))), moves, result.data());
-  return result;
+  Array reordered(shape);
+  transpose(read_from(std::make_shared<Array>(Array::copy_of(array))), moves, reordered.data());
+  write_elements(file, offset, reordered, part);
 }
 
 }  // namespace eigenstep::io

@@ -17,7 +17,7 @@ void for_each_run(const ArraySource& array,
                   FunctionRef<void(Index first, std::span<const Complex> values)> visit);
 
 /// What is kept of a complex value: both floats, or one.
-enum class Part { both, real, magnitude };
+enum class Part { both, real, imaginary, magnitude };
 
 float part_of(Complex value, Part part);
 
@@ -27,7 +27,9 @@ void write_elements(const OutputFile& file, Index offset, const ArraySource& arr
 /// The axes of `shape` that are longer than 1, in the order of Geometry::axis_order.
 AxisList listed_axes(const Shape& shape, const Geometry& geometry);
 
-/// A copy of `array` whose axes 0, 1, 2, ... are its axes `order`, as listed_axes gives them.
-Array reordered(const ArraySource& array, const AxisList& order);
+/// As write_elements, with the first of the axes `order` fastest. They must include all that are longer
+/// than 1. Any order but ours needs the whole array in memory.
+void write_elements(const OutputFile& file, Index offset, const ArraySource& array, Part part,
+                    AxisList order);
 
 }  // namespace eigenstep::io

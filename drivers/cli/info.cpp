@@ -1,0 +1,137 @@
+// eigenstep info: what a file holds, and how the other subcommands would take it.
+#include <algorithm>
+
+#include "frame/command.hpp"
+#include "frame/scan_input.hpp"
+#include "io/array_files.hpp"
+#include "io/axes.hpp"
+#include "io/hdf5.hpp"
+#include "io/messages.hpp"
+
+namespace eigenstep::cli {
+namespace {
+
+std::string describe(const io::RawSpace& space) {
+  const auto& view = space.field_of_view;
+  return fmt::format("{} over {:g} x {:g} x {:g} mm", io::describe_lengths(space.matrix), view[0], view[1],
+                     view[2]);
+}
+
+/// The share of the grid at which some coil of the first image is not zero.
+double sampled_share(const ArraySource& kspace) {
+  const Shape& shape = kspace.shape();
+  const Index lines = shape[1] * shape[2], piece_lines = std::clamp<Index>((1 << 12) / shape[0], 1, lines);
+  Buffer<Complex> piece(piece_lines * shape[0] * shape.channels());
+  Index sampled = 0;
+  for (Index first = 0; first < lines; first += piece_lines) {
+    const Index count = std::min(piece_lines, lines - first), points = count * shape[0];
+    kspace.read(0, first, count, piece.data());
+    for (Index point = 0; point < points; ++point) {
+      Index coil = 0;
+      while (coil < shape.channels() && piece[coil * points + point] == Complex{}) ++coil;
+      sampled += coil < shape.channels() ? 1 : 0;
+    }
+  }
+  return static_cast<double>(sampled) / static_cast<double>(shape.voxels());
+}
+
+class Info final : public Command {
+ public:
+  void declare(Arguments& arguments) override {
+    arguments.describe("Show what a file holds, and how its axes would be taken");
+    arguments.example("eigenstep info scan.h5", "a raw file's header, and the preparation that it would get");
+    arguments.example("eigenstep info scan.mat --variable raw", "one of several arrays");
+    arguments.add("FILE", path_, "A .cfl, .npy, .mat or .h5 file").required().input(io::array_file_names);
+    input_.declare(arguments);
+  }
+
+  ExitCode run(Job& job) override {
+    job.world().together([&] {
+      show_contents(job.report());
+      // A file may well hold maps or an image, so it is no error that it cannot be read as k-space.
+      try {
+        show_scan(input_.read(path_), job.report());
+      } catch (const Error& error) {
+        row("not k-space", error.what());
+        job.report()["refusal"] = error.what();
+      }
+    });
+    job.print(text_);
+    return ExitCode::done;
+  }
+
+ private:
+  void row(std::string_view label, std::string_view value) {
+    text_ += fmt::format("{:<13}{}\n", label, value);
+  }
+
+  void show_contents(Json& report) {
+    const io::Format format = io::input_format(path_);
+    const std::vector<io::StoredArray> arrays = io::list_arrays(path_);
+    const std::string name =
+        std::array{"BART", "NumPy", "MATLAB", "HDF5"}.at(static_cast<std::size_t>(format));
+    row("format", name);
+    report["format"] = name;
+    report["arrays"] = Json::list();
+    for (const io::StoredArray& array : arrays) {
+      std::string line = array.variable.empty() ? "" : io::printable(array.variable) + ": ";
+      line += fmt::format("{}, {}", io::describe_lengths(array.lengths), array.type.name());
+      if (format == io::Format::npy) line += array.first_axis_fastest ? ", Fortran order" : ", C order";
+      if (!array.axes.empty()) line += ", axes " + io::axis_names(array.axes);
+      row("array", line);
+      Json entry;
+      entry["name"] = array.variable;
+      entry["shape"] = array.lengths;
+      entry["type"] = array.type.name();
+      report["arrays"].push_back(entry);
+    }
+    if (format != io::Format::hdf5) return;
+    const io::Hdf5File file = io::open_hdf5(path_);
+    if (file.header) show_header(*file.header);
+    for (const std::string& group : file.raw_groups) {
+      const io::RawData raw = file.open_raw(group).value();
+      row("ISMRMRD",
+          fmt::format("{}: {}", io::printable(group), counted(std::ssize(raw.acquisitions), "acquisition")));
+      show_header(raw.header);
+    }
+  }
+
+  void show_header(const io::RawHeader& header) {
+    for (const io::RawEncoding& encoding : header.encodings) {
+      row("encoded", fmt::format("{}, {}", describe(encoding.encoded), encoding.trajectory));
+    }
+  }
+
+  void show_scan(const Scan& scan, Json& report) {
+    const Shape& shape = scan.kspace->shape();
+    row("as k-space", describe_scan(scan));
+    for (const std::string& step : scan.preparation) row("", step);
+    report["coils"] = shape[axis::coil];
+    report["images"] = shape.images();
+    report["preparation"] = scan.preparation;
+    if (!scan.trajectory) {
+      const double share = sampled_share(*scan.kspace);
+      row("sampled", fmt::format("{:.1f} % of the grid", 100 * share));
+      report["sampled_share"] = share;
+    }
+    if (scan.noise_level) row("noise", fmt::format("{:.3g} in a sample", *scan.noise_level));
+    report["noise_level"] = scan.noise_level;
+    const Extent size = scan.crop.value_or(scan.grid.value_or(shape.extent()));
+    std::string image = Shape(size).to_string();
+    report["image_size"] = std::vector(size.begin(), size.end());
+    if (const auto& voxel = scan.geometry.voxel_size) {
+      image += fmt::format(", voxels of {:.4g} x {:.4g} x {:.4g} mm", (*voxel)[0], (*voxel)[1], (*voxel)[2]);
+      report["voxel_size"] = std::vector(voxel->begin(), voxel->end());
+    }
+    row("image", image + (scan.geometry.voxel_to_patient ? ", with its orientation" : ""));
+  }
+
+  std::string path_, text_;
+  ScanInput input_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> info_command() { return std::make_unique<Info>(); }
+
+}  // namespace eigenstep::cli

@@ -1,0 +1,55 @@
+// What the module's files share. The module may use our headers, but no function from our libraries.
+#pragma once
+
+#include <hdf5.h>
+
+#include <mutex>
+#include <string>
+#include <utility>
+
+#include "io/messages.hpp"
+#include "io/module.hpp"
+
+namespace eigenstep::io {
+
+/// For its lifetime this thread alone uses the libraries, and HDF5 prints no errors.
+class LibraryTurn {
+ public:
+  LibraryTurn();
+  ~LibraryTurn();
+
+ private:
+  std::lock_guard<std::recursive_mutex> lock_;
+  H5E_auto2_t printer_ = nullptr;
+  void* printer_data_ = nullptr;
+};
+
+/// Owns an HDF5 identifier of any kind, which is negative if the call that gave it failed.
+class Handle {
+ public:
+  explicit Handle(hid_t id) : id_(id) {}
+  Handle(Handle&& other) noexcept : id_(std::exchange(other.id_, -1)) {}
+  ~Handle() {
+    if (id_ >= 0) H5Idec_ref(id_);
+  }
+  operator hid_t() const { return id_; }
+
+ private:
+  hid_t id_;
+};
+
+/// Throws Error with HDF5's own account of the last failure, if `status` is negative.
+void check(std::int64_t status, const std::string& path, std::string_view what);
+
+Handle open_file(const std::string& path);
+/// The one string that a dataset holds.
+std::string read_text(hid_t file, const std::string& dataset, const std::string& path);
+
+RawHeader parse_ismrmrd_header(const std::string& xml, const std::string& path);
+
+std::vector<Variable> list_variables(const std::string& path);
+Hdf5Contents list_hdf5(const std::string& path);
+RawData open_ismrmrd(const std::string& path, const std::string& group);
+std::vector<std::byte> encode_ismrmrd(const RawData& raw);
+
+}  // namespace eigenstep::io
