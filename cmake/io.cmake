@@ -29,6 +29,10 @@ target_link_libraries(eigenstep_formats PRIVATE
   fmt::fmt ISMRMRD::ISMRMRD PkgConfig::EIGENSTEP_MATIO PkgConfig::EIGENSTEP_HDF5)
 target_link_options(eigenstep_formats PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:-z,nodelete>)
 add_dependencies(eigenstep_io eigenstep_formats)
+# A user's program lies elsewhere, so it is told where the module is.
+target_link_options(eigenstep_io INTERFACE
+  "$<INSTALL_INTERFACE:-Wl,-rpath,$<INSTALL_PREFIX>/${CMAKE_INSTALL_LIBDIR}/eigenstep>"
+  "$<BUILD_INTERFACE:$<$<NOT:$<BOOL:${PROJECT_IS_TOP_LEVEL}>>:-Wl,-rpath,${PROJECT_BINARY_DIR}>>")
 set_property(SOURCE src/io/module.cpp PROPERTY COMPILE_DEFINITIONS
   EIGENSTEP_MODULE_NAME="eigenstep-formats-${PROJECT_VERSION}${CMAKE_SHARED_MODULE_SUFFIX}"
   EIGENSTEP_LIBDIR="${CMAKE_INSTALL_LIBDIR}" EIGENSTEP_FULL_LIBDIR="${CMAKE_INSTALL_FULL_LIBDIR}")

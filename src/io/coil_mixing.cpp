@@ -65,7 +65,7 @@ std::vector<Index> at_most(Index most, Index count) {
 Matrix signal_covariance(const Scan& scan) {
   constexpr Index central_lines = 24, most_spokes = 96, most_images = 32;
   const Shape& shape = scan.kspace->shape();
-  const auto central = [](Index length) {
+  const auto central = [&](Index length) {
     std::vector<Index> indices(std::min(length, central_lines));
     std::iota(indices.begin(), indices.end(), length / 2 - std::ssize(indices) / 2);
     return indices;

@@ -114,6 +114,12 @@ Simulation simulate(const SimulationOptions& options) {
   Simulation scan{.maps = ring_of_coils(options.size, options.coils), .truth = shepp_logan(options.size)};
   const bool on_grid = options.sampling == Sampling::regular || options.sampling == Sampling::random;
   (on_grid ? sample_on_grid : sample_off_grid)(scan, options);
+  if (options.noise > 0) {
+    SimulationOptions other_noise = options;
+    other_noise.seed = random_bits(options.seed, 0);
+    scan.noise_scan = Array(Shape{std::max<Index>(1024, 32 * options.coils), options.coils});
+    add_noise(scan.noise_scan, 0, scan.noise_scan.size(), other_noise);
+  }
   return scan;
 }
 

@@ -44,6 +44,8 @@ struct Simulation {
   double sampled_share = 1;
   /// 3 x samples x spokes in cycles per field of view, or empty on the grid.
   Array trajectory;
+  /// samples x coils of noise alone, as a scanner records it first. It is empty without noise.
+  Array noise_scan;
 };
 
 /// The same options give the same bits on any number of threads. Throws Error for options out of range.

@@ -46,15 +46,18 @@ ScanOptions ScanInput::options() const {
   return options;
 }
 
+Scan ScanInput::read(const std::string& path) const {
+  Scan scan = read_scan(path, options());
+  if (scan.trajectory && !scan.grid && !maps_.empty()) {
+    scan.grid = open_maps(maps_, scan, {.variable = maps_variable_})->shape().extent();
+  }
+  settle_trajectory(scan, trajectory_unit_named(unit_));
+  return scan;
+}
+
 Scan ScanInput::load_scan(Job& job, const std::string& path) const {
   Scan scan;
-  job.world().together([&] {
-    scan = read_scan(path, options());
-    if (scan.trajectory && !scan.grid && !maps_.empty()) {
-      scan.grid = open_maps(maps_, scan, {.variable = maps_variable_})->shape().extent();
-    }
-    settle_trajectory(scan, trajectory_unit_named(unit_));
-  });
+  job.world().together([&] { scan = read(path); });
   job.note(fmt::format("{}: {}", path, describe_scan(scan)));
   for (const std::string& step : scan.preparation) job.note("  " + step);
   job.report()["preparation"] = scan.preparation;

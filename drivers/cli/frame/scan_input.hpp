@@ -19,6 +19,8 @@ class ScanInput {
   /// Adds --maps and --maps-variable.
   void declare_maps(Arguments& arguments);
 
+  /// The scan, with any trajectory in cycles per field of view. It neither prints nor communicates.
+  Scan read(const std::string& path) const;
   /// Reads the scan on every rank, and puts its shape and each step of its preparation in the summary and the
   /// report.
   Scan load_scan(Job& job, const std::string& path) const;
