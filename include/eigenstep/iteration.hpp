@@ -124,11 +124,15 @@ class Iteration {
  public:
   virtual ~Iteration() = default;
 
+  /// Comes before `start`, and before a restored solve too: the place for storage that the system decides.
+  virtual void prepare(System<Real>& /*system*/) {}
   /// Begins a solve. `system.r` is the true residual, and its norm is `residual_norm`, which is not 0.
   virtual void start(System<Real>& system, double residual_norm) = 0;
   /// The same within a solve, after the method's estimate has drifted from the true residual.
   virtual void restart(System<Real>& system, double residual_norm) { start(system, residual_norm); }
   virtual Step step(System<Real>& system) = 0;
+  /// Follows the last step of a solve that took any.
+  virtual void finish(System<Real>& /*system*/) {}
   /// Visits all that the next step depends on, but for x and r. A restored solve does not call `start`.
   virtual void archive(Archive& archive, const Space& space) = 0;
 };

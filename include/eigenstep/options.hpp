@@ -11,6 +11,8 @@ namespace eigenstep {
 
 class AnyOperator;
 class Checkpointer;
+struct Schedule;
+struct Spectrum;
 
 enum class Method {
   cg,
@@ -21,8 +23,10 @@ enum class Method {
   steepest,
   relaxed,
   bb,
+  bb_short,
   cauchy_bb,
   eigenvector,
+  conjugate_directions,
   minres,
   lsqr,
 };
@@ -39,6 +43,35 @@ struct Progress {
   Index products;
   /// The method's own estimate. Only the Result's is sure to be recomputed from x.
   double relative_residual;
+};
+
+/// Where eigenstep's values come from.
+enum class ScheduleKind {
+  /// Chebyshev nodes on an interval that a few CG steps estimate and each sweep corrects.
+  chebyshev,
+  /// The Ritz values of a few CG steps.
+  ritz,
+  /// All eigenvalues, from the dense matrix.
+  exact,
+};
+
+struct EigenstepOptions {
+  ScheduleKind kind = ScheduleKind::chebyshev;
+  /// The CG steps that find the values.
+  int ritz_values = 10;
+  /// Values to begin with, in place of finding any.
+  const Schedule* schedule = nullptr;
+  /// Whether values that fail are replaced. If not, a sweep that raises the residual ends the solve.
+  bool renew = true;
+  /// Receives the values that the solve has learnt, for the next solve. It may be `schedule`.
+  Schedule* keep = nullptr;
+};
+
+/// For the scaled methods: the least value of ½ xᵀA x − bᵀx or, for least squares, of ‖A x − y‖² + λ‖x‖².
+struct Minimum {
+  double value = 0;
+  /// If the iterates contradict the value, an estimate is revised. Otherwise the solve ends.
+  bool is_estimate = false;
 };
 
 struct Options {
@@ -59,6 +92,20 @@ struct Options {
   /// Once this is true on any rank, all stop soon. Another thread or a signal handler may set it.
   const std::atomic<bool>* cancel = nullptr;
   Checkpointer* checkpointer = nullptr;
+
+  // The rest concern one method or two, and the others ignore them.
+  EigenstepOptions eigenstep;
+  /// Without one, the scaled methods estimate it from their iterates.
+  std::optional<Minimum> minimum;
+  /// The relaxed method's factor, between 0 and 2. By default each step draws one from a seeded stream.
+  std::optional<double> relaxation;
+  /// How many eigenvectors are deflated, or conjugate directions kept. By default all up to 512 reals, and
+  /// beyond that 4 eigenvectors or 8 directions.
+  std::optional<Index> directions;
+  /// For the eigenvector method: its `smallest`, with their vectors, take the place of computing any.
+  const Spectrum* spectrum = nullptr;
+  /// For conjugate directions: an Operator whose columns are the basis. By default the residuals are.
+  const AnyOperator* basis = nullptr;
 };
 
 }  // namespace eigenstep

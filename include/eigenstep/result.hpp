@@ -15,6 +15,8 @@ enum class StopReason {
   not_positive_definite,
   preconditioner_not_positive_definite,
   diverged,
+  /// The iterates contradict the minimum value that was given.
+  wrong_minimum,
   /// The operator or the preconditioner gave NaN or infinity.
   not_finite,
   cancelled,
@@ -36,6 +38,10 @@ struct Result {
   Index reductions = 0;
   /// ‖b − A x‖ / ‖b‖, recomputed from the x that is returned; for least squares, of the normal equations.
   double relative_residual = 0;
+  /// How often eigenstep replaced its schedule, or a scaled method its estimate of the minimum.
+  Index renewals = 0;
+  /// The eigenvector method met a negative eigenvalue: x is a saddle point of ½ xᵀA x − bᵀx, not a minimum.
+  bool is_saddle = false;
   /// This rank's wall time: in all, in products with their exchange, and waiting in reductions.
   struct Seconds {
     double total = 0, products = 0, reductions = 0;

@@ -74,7 +74,9 @@ Result Loop<Real>::run() {
   }
   if (!x_is_zero_) multiply_x(system_.scale_);
   try {
+    iteration_.prepare(system_);
     result_.stop_reason = solve();
+    if (result_.iterations > 0) iteration_.finish(system_);
     if (!result_.converged()) settle_on_best();
   } catch (...) {
     multiply_x(1 / system_.scale_);
@@ -253,7 +255,8 @@ void Loop<Real>::observe(double norm) const {
 template <class Real>
 void Loop<Real>::archive(Archive& archive) {
   archive.scalars(system_.scale_, system_.b_norm_, system_.target_);
-  archive.scalars(result_.iterations, result_.products, result_.reductions);
+  archive.scalars(result_.iterations, result_.products, result_.reductions, result_.renewals,
+                  result_.is_saddle);
   archive.scalars(state_.true_norm, state_.x_is_checked, state_.next_check, state_.lowest_true_norm,
                   state_.fruitless_checks, state_.lowest_estimate, state_.lowest_iteration, state_.best_norm);
   archive.vectors(system_.space(), system_.x, system_.r, best_);

@@ -19,6 +19,8 @@ std::string_view name(StopReason reason) {
       return "preconditioner_not_positive_definite";
     case StopReason::diverged:
       return "diverged";
+    case StopReason::wrong_minimum:
+      return "wrong_minimum";
     case StopReason::not_finite:
       return "not_finite";
     case StopReason::cancelled:
@@ -44,6 +46,8 @@ std::string explain(StopReason reason, Precision precision) {
       return "the preconditioner is not positive definite: try another, or none";
     case StopReason::diverged:
       return "the residual grew: try the method cg";
+    case StopReason::wrong_minimum:
+      return "the iterates contradict the given minimum: correct it, or leave it to be estimated";
     case StopReason::not_finite:
       return "a product gave NaN or infinity: check the operator, the preconditioner and their scale";
     case StopReason::cancelled:
@@ -60,6 +64,7 @@ std::string Result::summary() const {
   text += std::to_string(iterations);
   text += iterations == 1 ? " iteration" : " iterations";
   text.append(", with a relative residual of ").append(residual.data());
+  if (converged() && is_saddle) text += ", at a saddle point";
   if (!converged()) text.append("; ").append(explain(stop_reason, precision));
   return text;
 }

@@ -33,6 +33,7 @@ class ConjugateGradients final : public Iteration<Real> {
     const auto alpha = static_cast<Real>(rho_ / curvature);
     const auto [squared_norm, rho] = update_residual(system, alpha);
     const auto beta = static_cast<Real>(rho / rho_);
+    coefficients_ = {alpha, beta};
     rho_ = rho;
 
     const std::span<const Real> z = system.preconditioner() ? std::span<Real>(q_) : system.r;
@@ -47,6 +48,9 @@ class ConjugateGradients final : public Iteration<Real> {
     archive.scalars(rho_);
     archive.vectors(space, p_);
   }
+
+  /// The last step's α and β, which hold a row of the Lanczos matrix.
+  std::array<double, 2> coefficients() const { return coefficients_; }
 
  private:
   /// r −= α q. Returns ‖r‖² and ⟨r, z⟩; with a preconditioner, z takes the place of q.
@@ -76,6 +80,7 @@ class ConjugateGradients final : public Iteration<Real> {
 
   Buffer<Real> p_, q_;
   double rho_ = 0;
+  std::array<double, 2> coefficients_{};
 };
 
 }  // namespace eigenstep

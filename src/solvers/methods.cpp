@@ -4,6 +4,14 @@
 #include <algorithm>
 
 #include "solvers/cg.hpp"
+#include "solvers/cg_single.hpp"
+#include "solvers/conjugate_directions.hpp"
+#include "solvers/eigenstep.hpp"
+#include "solvers/eigenvector.hpp"
+#include "solvers/gradient.hpp"
+#include "solvers/lsqr.hpp"
+#include "solvers/minres.hpp"
+#include "solvers/scaled.hpp"
 
 namespace eigenstep {
 namespace {
@@ -29,6 +37,19 @@ constexpr Entry entry(Method method, std::string_view name) {
 
 constexpr std::array table{
     entry<ConjugateGradients>(Method::cg, "cg"),
+    entry<SingleReductionCg>(Method::cg_single, "cg-single"),
+    entry<Eigenstep>(Method::eigenstep, "eigenstep"),
+    entry<ScaledGradient>(Method::scaled, "scaled"),
+    entry<FittedScaledGradient>(Method::scaled_fit, "scaled-fit"),
+    entry<SteepestDescent>(Method::steepest, "steepest"),
+    entry<RelaxedDescent>(Method::relaxed, "relaxed"),
+    entry<BarzilaiBorwein>(Method::bb, "bb"),
+    entry<ShortBarzilaiBorwein>(Method::bb_short, "bb-short"),
+    entry<CauchyBarzilaiBorwein>(Method::cauchy_bb, "cauchy-bb"),
+    entry<EigenvectorSearch>(Method::eigenvector, "eigenvector"),
+    entry<ConjugateDirections>(Method::conjugate_directions, "conjugate-directions"),
+    entry<Minres>(Method::minres, "minres"),
+    entry<Lsqr>(Method::lsqr, "lsqr"),
 };
 
 const Entry& entry_of(Method method) {
