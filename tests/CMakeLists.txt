@@ -1,12 +1,13 @@
 find_package(GTest REQUIRED)
 find_package(fmt REQUIRED)
 
-add_library(test_main STATIC support/main.cpp)
+add_library(test_main STATIC support/main.cpp support/allocations.cpp support/plain_sense.cpp)
 eigenstep_configure(test_main)
 target_include_directories(test_main PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(test_main PUBLIC eigenstep::solvers GTest::gmock OpenMP::OpenMP_CXX fmt::fmt)
 # The code under test is optimised in its own library. Optimising the tests too would triple their build.
 target_compile_options(test_main PUBLIC -O0)
+set_source_files_properties(support/plain_sense.cpp PROPERTIES COMPILE_OPTIONS -O2)
 
 # Open MPI refuses root, and more ranks than cores, unless it is told otherwise.
 set(test_environment
