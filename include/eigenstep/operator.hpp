@@ -28,9 +28,10 @@ class Operator : public AnyOperator {
     });
   }
 
-  /// If the operator is diagonal, this rank's entries, one a real; otherwise null. A method can then apply
-  /// such a preconditioner within its own passes.
-  virtual const Real* as_diagonal() const { return nullptr; }
+  /// A diagonal operator may say so, and give its entries in each of this rank's blocks, one a real. A method
+  /// can then apply such a preconditioner within its own passes.
+  virtual bool is_diagonal() const { return false; }
+  virtual const Real* diagonal(Block /*block*/) const { return nullptr; }
 };
 
 /// Any linear map, for minimising ‖A x − y‖² + λ‖x‖².

@@ -6,6 +6,8 @@
 
 #include <cmath>
 
+#include "solvers/cg_passes.hpp"
+
 namespace eigenstep {
 
 template <class Real>
@@ -36,11 +38,7 @@ class ConjugateGradients final : public Iteration<Real> {
     coefficients_ = {alpha, beta};
     rho_ = rho;
 
-    const std::span<const Real> z = system.preconditioner() ? std::span<Real>(q_) : system.r;
-    system.update([&](Part part) {
-      part(system.x) += alpha * part(p_);
-      part(p_) = part(z) + beta * part(p_);
-    });
+    update_iterate_and_direction(system, alpha, beta);
     return {.residual_norm = std::sqrt(squared_norm)};
   }
 
@@ -53,28 +51,30 @@ class ConjugateGradients final : public Iteration<Real> {
   std::array<double, 2> coefficients() const { return coefficients_; }
 
  private:
-  /// r −= α q. Returns ‖r‖² and ⟨r, z⟩; with a preconditioner, z takes the place of q.
+  /// r −= α q. Returns ‖r‖² and ⟨r, z⟩. z takes the place of q, unless M is diagonal: forming z again in the
+  /// next pass then costs less than storing it.
   std::array<double, 2> update_residual(System<Real>& system, Real alpha) {
     const std::span<Real> r = system.r;
     const Operator<Real>* M = system.preconditioner();
-    if (M == nullptr) {
-      const double squared_norm = system.sum([&](Part part) {
-        part(r) -= alpha * part(q_);
-        return part.dot(r, r);
-      });
-      return {squared_norm, squared_norm};
-    }
-    const std::span<const Real> diagonal(M->as_diagonal(), M->as_diagonal() ? r.size() : 0);
-    if (diagonal.empty()) {
+    if (M != nullptr && !M->is_diagonal()) {
       system.update([&](Part part) { part(r) -= alpha * part(q_); });
       M->apply(r, q_);
+      return system.sum([&](Part part) { return std::array{part.dot(r, r), part.dot(r, q_)}; });
     }
     return system.sum([&](Part part) {
-      if (!diagonal.empty()) {
-        part(r) -= alpha * part(q_);
-        part(q_) = part(diagonal) * part(r);
-      }
-      return std::array{part.dot(r, r), part.dot(r, q_)};
+      const Index first = part.first;
+      return cg_update_residual(part.size, alpha, &q_[first], M ? M->diagonal(part) : nullptr, &r[first]);
+    });
+  }
+
+  /// x += α p, then p = z + β p.
+  void update_iterate_and_direction(System<Real>& system, Real alpha, Real beta) {
+    const Operator<Real>* M = system.preconditioner();
+    const Real* source = M != nullptr && !M->is_diagonal() ? q_.data() : system.r.data();
+    system.update([&](Part part) {
+      const Index first = part.first;
+      cg_update_direction(part.size, alpha, beta, M ? M->diagonal(part) : nullptr, source + first, &p_[first],
+                          &system.x[first]);
     });
   }
 

@@ -67,15 +67,16 @@ class Descent {
 
  private:
   static bool needs_own_pass(System<Real>& system) {
-    return system.preconditioner() && !system.preconditioner()->as_diagonal();
+    return system.preconditioner() && !system.preconditioner()->is_diagonal();
   }
 
   template <class Change>
   auto fused(System<Real>& system, const Change& change) {
-    const Real* entries = system.preconditioner() ? system.preconditioner()->as_diagonal() : nullptr;
-    return [this, &system, &change, entries](Part part) {
+    return [this, &system, &change, M = system.preconditioner()](Part part) {
       change(part);
-      if (entries) part(z_) = part(std::span(entries, system.r.size())) * part(system.r);
+      if (const Real* entries = M ? M->diagonal(part) : nullptr) {
+        part(z_) = Eigen::Map<const Eigen::ArrayX<Real>>(entries, part.size) * part(system.r);
+      }
     };
   }
 

@@ -79,7 +79,8 @@ class Diagonal final : public Operator<Real> {
     Real* out = y.data();
     for (Index i = 0, size = space_.local_size(); i < size; ++i) out[i] = entries[i] * in[i];
   }
-  const Real* as_diagonal() const override { return is_fused_ ? entries_.data() : nullptr; }
+  bool is_diagonal() const override { return is_fused_; }
+  const Real* diagonal(Block block) const override { return is_fused_ ? &entries_[block.first] : nullptr; }
 
  private:
   Space space_;
