@@ -1,0 +1,155 @@
+#include "sparse/any_matrix.hpp"
+
+#include <charconv>
+
+#include "sparse/convert.hpp"
+
+namespace eigenstep {
+namespace {
+
+std::string spell_scalar(double value) { return spell(value); }
+
+std::string spell_scalar(std::complex<double> value) {
+  return spell(value.real()) + (value.imag() < 0 ? "-" : "+") + spell(std::abs(value.imag())) + "i";
+}
+
+std::string spell_place(Index row, Index column) {
+  return "(" + std::to_string(row + 1) + ", " + std::to_string(column + 1) + ")";
+}
+
+template <class Scalar>
+std::string describe_asymmetry(const SparseMatrix<Scalar>& matrix) {
+  if (matrix.rows() != matrix.columns()) {
+    return "is not square, but " + std::to_string(matrix.rows()) + " x " + std::to_string(matrix.columns());
+  }
+  const std::optional<Asymmetry<Scalar>> found = matrix.first_asymmetry();
+  if (!found) return {};
+  const auto& [row, column, value] = found->entry;
+  const std::string start = std::string(reals_in<Scalar> == 1 ? "is not symmetric" : "is not Hermitian") +
+                            ": entry " + spell_place(row, column) + " is " + spell_scalar(value);
+  if (row == column) return start + ", which is not real";
+  return start + ", but " + spell_place(column, row) + " is " + spell_scalar(found->mirror);
+}
+
+/// A Hermitian operator is its own adjoint.
+template <class Real>
+class SelfAdjoint final : public LeastSquaresOperator<Real> {
+ public:
+  explicit SelfAdjoint(const Operator<Real>& forward) : forward_(forward) {}
+  const Space& domain() const override { return forward_.space(); }
+  const Space& range() const override { return forward_.space(); }
+  void apply(std::span<const Real> x, std::span<Real> y) const override { forward_.apply(x, y); }
+  void adjoint(std::span<const Real> y, std::span<Real> x) const override { forward_.apply(y, x); }
+
+ private:
+  const Operator<Real>& forward_;
+};
+
+MatrixForms<float>::Stored rounded(const MatrixForms<double>& matrix) {
+  if (const Stencil7<double>* stencil = matrix.stencil()) {
+    return Stencil7<float>(stencil->grid(), stencil->space().communicator(), stencil->weights());
+  }
+  try {
+    if (matrix.real()) return convert<float>(*matrix.real());
+    return convert<std::complex<float>>(*matrix.complex());
+  } catch (const Error& error) {
+    throw Error(std::string(error.what()) + "; scale the system, or use double precision");
+  }
+}
+
+}  // namespace
+
+std::string spell(double value) {
+  std::array<char, 32> digits;
+  return {digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), value).ptr};
+}
+
+template <class Real>
+const Operator<Real>& MatrixForms<Real>::forward() const {
+  if (real()) return *real();
+  if (complex()) return *complex();
+  return *stencil();
+}
+
+template <class Real>
+const LeastSquaresOperator<Real>& MatrixForms<Real>::least_squares() {
+  if (least_squares_) return *least_squares_;
+  if (real()) least_squares_ = std::make_unique<SparseLeastSquares<Real>>(*real());
+  if (complex()) least_squares_ = std::make_unique<SparseLeastSquares<std::complex<Real>>>(*complex());
+  if (stencil()) least_squares_ = std::make_unique<SelfAdjoint<Real>>(*stencil());
+  return *least_squares_;
+}
+
+AnyMatrix::AnyMatrix(MatrixForms<double>::Stored stored, bool is_hermitian)
+    : in_double_(std::make_unique<MatrixForms<double>>(std::move(stored))) {
+  if (is_hermitian || in_double_->stencil()) why_not_hermitian_.emplace();
+}
+
+std::optional<Index> AnyMatrix::entries() const {
+  if (in_double_->stencil()) return std::nullopt;
+  return is_complex() ? in_double_->complex()->entries() : in_double_->real()->entries();
+}
+
+Index AnyMatrix::bytes() const {
+  if (in_double_->stencil()) return 0;
+  Index total = is_complex() ? in_double_->complex()->packed().bytes() : in_double_->real()->packed().bytes();
+  range().communicator().sum({&total, 1});
+  return total;
+}
+
+const std::string& AnyMatrix::why_not_hermitian() {
+  if (!why_not_hermitian_) {
+    why_not_hermitian_ =
+        is_complex() ? describe_asymmetry(*in_double_->complex()) : describe_asymmetry(*in_double_->real());
+  }
+  return *why_not_hermitian_;
+}
+
+template <class Real>
+MatrixForms<Real>& AnyMatrix::forms() {
+  if constexpr (std::is_same_v<Real, double>) {
+    return *in_double_;
+  } else {
+    if (!in_single_) in_single_ = std::make_unique<MatrixForms<float>>(rounded(*in_double_));
+    return *in_single_;
+  }
+}
+
+void AnyMatrix::make_complex() {
+  if (in_double_->stencil()) throw Error("stencil7 takes only real vectors; use laplace7 for complex ones");
+  if (is_complex()) return;
+  in_double_ = std::make_unique<MatrixForms<double>>(convert<std::complex<double>>(*in_double_->real()));
+  in_single_.reset();
+}
+
+Buffer<double> AnyMatrix::product_with_ones() const {
+  Buffer<double> ones(domain().local_size()), product(range().local_size());
+  const Index stride = is_complex() ? 2 : 1;
+  domain().for_each([&](Block block) {
+    for (Index i = 0; i < block.size; i += stride) ones[block.first + i] = 1;
+  });
+  in_double_->forward().apply(ones, product);
+  return product;
+}
+
+template <class Real>
+Buffer<Real> in_precision(std::span<const double> part, const Space& space, std::string_view name) {
+  Buffer<Real> copy(std::ssize(part));
+  space.for_each([&](Block block) { std::copy_n(&part[block.first], block.size, &copy[block.first]); });
+  space.communicator().together([&] {
+    const auto bad = std::find_if(copy.begin(), copy.end(), [](Real value) { return !std::isfinite(value); });
+    if (bad == copy.end()) return;
+    throw Error(std::string(name) + " holds " + spell(part[bad - copy.begin()]) +
+                ", which is not finite in this precision; scale the system, or use double precision");
+  });
+  return copy;
+}
+
+template class MatrixForms<float>;
+template class MatrixForms<double>;
+template MatrixForms<float>& AnyMatrix::forms();
+template MatrixForms<double>& AnyMatrix::forms();
+template Buffer<float> in_precision(std::span<const double>, const Space&, std::string_view);
+template Buffer<double> in_precision(std::span<const double>, const Space&, std::string_view);
+
+}  // namespace eigenstep

@@ -1,0 +1,82 @@
+// A matrix whose kind is known only at run time, as the command and the Python module meet one.
+// Every rank must make each call.
+#pragma once
+
+#include <eigenstep/stencil.hpp>
+
+#include <string>
+#include <variant>
+
+namespace eigenstep {
+
+/// A matrix in one precision, in each form that a method may want. What it returns lives as long as it does.
+template <class Real>
+class MatrixForms {
+ public:
+  using Stored = std::variant<SparseMatrix<Real>, SparseMatrix<std::complex<Real>>, Stencil7<Real>>;
+
+  explicit MatrixForms(Stored stored) : stored_(std::move(stored)) {}
+
+  /// Each is null unless the matrix is of that kind.
+  const SparseMatrix<Real>* real() const { return std::get_if<0>(&stored_); }
+  const SparseMatrix<std::complex<Real>>* complex() const { return std::get_if<1>(&stored_); }
+  const Stencil7<Real>* stencil() const { return std::get_if<2>(&stored_); }
+
+  const Space& range() const {
+    return real() ? real()->range() : complex() ? complex()->range() : stencil()->space();
+  }
+  const Space& domain() const {
+    return real() ? real()->domain() : complex() ? complex()->domain() : range();
+  }
+
+  /// A itself. Any matrix can `apply`, but only a Hermitian one may be solved with in this form.
+  const Operator<Real>& forward() const;
+  /// The first call makes the adjoint.
+  const LeastSquaresOperator<Real>& least_squares();
+
+ private:
+  Stored stored_;
+  std::unique_ptr<LeastSquaresOperator<Real>> least_squares_;
+};
+
+class AnyMatrix {
+ public:
+  /// `is_hermitian` spares the check.
+  explicit AnyMatrix(MatrixForms<double>::Stored stored, bool is_hermitian = false);
+
+  const Space& range() const { return in_double_->range(); }
+  const Space& domain() const { return in_double_->domain(); }
+  bool is_square() const { return range().size() == domain().size(); }
+  bool is_complex() const { return in_double_->complex() != nullptr; }
+  /// Nothing for a stencil.
+  std::optional<Index> entries() const;
+  /// That the ranks together store of it, in double precision.
+  Index bytes() const;
+
+  /// Empty for a Hermitian matrix. Otherwise its shape, or the first entry that differs, as "is not ...".
+  const std::string& why_not_hermitian();
+
+  /// In single precision it is a rounded copy, made at the first call.
+  template <class Real>
+  MatrixForms<Real>& forms();
+
+  /// For complex vectors. Earlier forms and spaces are void.
+  void make_complex();
+
+  /// This rank's part of A·1.
+  Buffer<double> product_with_ones() const;
+
+ private:
+  std::unique_ptr<MatrixForms<double>> in_double_;
+  std::unique_ptr<MatrixForms<float>> in_single_;
+  std::optional<std::string> why_not_hermitian_;
+};
+
+/// A copy in the precision `Real`. Throws Error on every rank of `space` if a value is not finite in that.
+template <class Real>
+Buffer<Real> in_precision(std::span<const double> part, const Space& space, std::string_view name);
+
+/// The shortest text that reads back as the same number.
+std::string spell(double value);
+
+}  // namespace eigenstep

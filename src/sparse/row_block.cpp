@@ -1,0 +1,42 @@
+#include "sparse/row_block.hpp"
+
+#include <algorithm>
+
+#include "sparse/scalars.hpp"
+
+namespace eigenstep {
+
+template <class Scalar>
+void RowBlock<Scalar>::end_row() {
+  const auto out_of_order = [](const Term& a, const Term& b) { return a.column >= b.column; };
+  const auto is_zero = [](const Term& term) { return term.value == Scalar{}; };
+  const auto first = terms_.begin() + ends_.back();
+  if (std::adjacent_find(first, terms_.end(), out_of_order) != terms_.end()) sort_and_merge_row();
+  terms_.erase(std::remove_if(terms_.begin() + ends_.back(), terms_.end(), is_zero), terms_.end());
+  ends_.push_back(std::ssize(terms_));
+}
+
+/// Repeated entries add up in the order of their values, since the order in which they came depends on the
+/// threads and ranks that brought them. The values must not be NaN.
+template <class Scalar>
+void RowBlock<Scalar>::sort_and_merge_row() {
+  auto last = terms_.begin() + ends_.back();
+  std::sort(last, terms_.end(), [](const Term& a, const Term& b) {
+    if (a.column != b.column) return a.column < b.column;
+    if (std::real(a.value) != std::real(b.value)) return std::real(a.value) < std::real(b.value);
+    return std::imag(a.value) < std::imag(b.value);
+  });
+  for (auto term = last + 1; term != terms_.end(); ++term) {
+    if (term->column == last->column) {
+      last->value += term->value;
+    } else {
+      *++last = *term;
+    }
+  }
+  terms_.erase(last + 1, terms_.end());
+}
+
+#define EIGENSTEP_INSTANTIATE(Scalar) template class RowBlock<Scalar>;
+EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
+
+}  // namespace eigenstep

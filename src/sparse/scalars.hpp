@@ -1,0 +1,45 @@
+// What the code of sparse matrices needs to treat its four scalar types alike.
+#pragma once
+
+#include <eigenstep/space.hpp>
+
+#include <cmath>
+#include <complex>
+#include <string>
+
+#define EIGENSTEP_FOR_EACH_SCALAR(MACRO) \
+  MACRO(float) MACRO(double) MACRO(std::complex<float>) MACRO(std::complex<double>)
+
+namespace eigenstep {
+
+template <class Scalar>
+inline constexpr Index reals_in = std::is_floating_point_v<Scalar> ? 1 : 2;
+
+template <class Scalar>
+inline constexpr Field field_of = reals_in<Scalar> == 1 ? Field::real : Field::complex;
+
+/// The rows that fill one Block of a vector.
+template <class Scalar>
+inline constexpr Index block_rows = Block::capacity / reals_in<Scalar>;
+
+/// Unlike std::conj, it leaves a real number real.
+template <class Scalar>
+Scalar conjugate(Scalar value) {
+  if constexpr (reals_in<Scalar> == 1) {
+    return value;
+  } else {
+    return std::conj(value);
+  }
+}
+
+template <class Scalar>
+bool is_finite(Scalar value) {
+  return std::isfinite(std::real(value)) && std::isfinite(std::imag(value));
+}
+
+/// For messages. Rows and columns count from 1 there, as in mathematics and in Matrix Market files.
+inline std::string describe_position(Index row, Index column) {
+  return "row " + std::to_string(row + 1) + ", column " + std::to_string(column + 1) + " (counted from 1)";
+}
+
+}  // namespace eigenstep
