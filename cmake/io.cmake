@@ -36,3 +36,6 @@ target_link_options(eigenstep_io INTERFACE
 set_property(SOURCE src/io/module.cpp PROPERTY COMPILE_DEFINITIONS
   EIGENSTEP_MODULE_NAME="eigenstep-formats-${PROJECT_VERSION}${CMAKE_SHARED_MODULE_SUFFIX}"
   EIGENSTEP_LIBDIR="${CMAKE_INSTALL_LIBDIR}" EIGENSTEP_FULL_LIBDIR="${CMAKE_INSTALL_FULL_LIBDIR}")
+
+find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
+target_include_directories(eigenstep_io SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})

@@ -17,6 +17,16 @@ template <class... Arguments>
   throw Error(std::string(place) + ": " + fmt::vformat(message, fmt::make_format_args(arguments...)));
 }
 
+/// Runs `work`, and puts the file's name before the message of any Error.
+template <class Work>
+auto about_file(const std::string& path, const Work& work) {
+  try {
+    return work();
+  } catch (const Error& error) {
+    fail(path, "{}", error.what());
+  }
+}
+
 /// What an errno value means, in lower case.
 std::string system_message(int error_number);
 

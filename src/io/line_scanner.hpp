@@ -1,0 +1,85 @@
+#pragma once
+
+#include <fast_float/fast_float.h>
+
+#include <eigenstep/types.hpp>
+
+#include <cmath>
+#include <complex>
+#include <cstring>
+
+namespace eigenstep::io {
+
+/// What is wrong with a line. Whoever catches it knows the file and the line's number.
+class BadLine : public Error {
+ public:
+  using Error::Error;
+};
+
+/// Reads words and numbers from lines of text, each of which ends in '\n'. A comment runs from % or # to the
+/// end of its line. The usual spellings are inline, and every other goes to a slower twin that may throw
+/// BadLine.
+class LineScanner {
+ public:
+  explicit LineScanner(std::string_view lines) : next_(lines.data()), end_(lines.data() + lines.size()) {}
+
+  bool at_end() const { return next_ == end_; }
+
+  /// Whether the line has nothing more but blanks and a comment.
+  bool at_end_of_line() {
+    skip_blanks();
+    return *next_ == '\n' || *next_ == '%' || *next_ == '#';
+  }
+
+  void next_line() {
+    if (*next_ != '\n') next_ = static_cast<const char*>(std::memchr(next_, '\n', end_ - next_));
+    ++next_;
+  }
+
+  /// Empty at the end of the line.
+  std::string_view word();
+
+  /// `what` names it in a message, such as "the row index".
+  Index whole_number(const char* what) {
+    skip_blanks();
+    constexpr Index safe_digits = 18;
+    std::size_t value = 0;
+    const char* digit = next_;
+    for (; *digit >= '0' && *digit <= '9'; ++digit) value = 10 * value + (*digit - '0');
+    if (digit == next_ || digit - next_ > safe_digits || !is_space(*digit)) return unusual_whole_number(what);
+    next_ = digit;
+    return static_cast<Index>(value);
+  }
+
+  /// Always finite.
+  double real(const char* what) {
+    skip_blanks();
+    double value = 0;
+    const auto result = fast_float::from_chars(next_, end_, value);
+    if (result.ec != std::errc() || !is_space(*result.ptr) || !std::isfinite(value))
+      return unusual_real(what);
+    next_ = result.ptr;
+    return value;
+  }
+
+  /// As NumPy and MATLAB print one: (1+2j), 1-2i, 2j or 1.
+  std::complex<double> complex_word(const char* what);
+
+ private:
+  static bool is_space(char c) { return static_cast<unsigned char>(c) <= ' '; }
+  /// A NUL is none: it is what a crash leaves in a file.
+  static bool is_blank(char c) { return is_space(c) && c != '\n' && c != '\0'; }
+
+  void skip_blanks() {
+    while (is_blank(*next_)) ++next_;
+  }
+
+  std::string_view required_word(const char* what);
+  Index unusual_whole_number(const char* what);
+  double unusual_real(const char* what);
+
+  const char* next_;
+  const char* end_;
+};
+
+}  // namespace eigenstep::io
