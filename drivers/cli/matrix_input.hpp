@@ -1,0 +1,33 @@
+// A MATRIX argument, a file or a generator such as laplace7:100, and the vectors that go with it.
+// Every rank must make each call.
+#pragma once
+
+#include "frame/job.hpp"
+#include "sparse/matrix_solver.hpp"
+
+namespace eigenstep::cli {
+
+struct MatrixInput {
+  AnyMatrix matrix;
+  /// This rank's parts, as reals. Without files they are A·1 and zero.
+  Buffer<double> b, x;
+};
+
+/// What the help says of the argument.
+extern const char* const matrix_help;
+
+/// Whether `argument` is a generator, or has the extension of a sparse matrix's file.
+bool names_a_matrix(const std::string& argument);
+
+/// Reads the matrix and any vectors; if one is complex, all become so. It notes the sizes in the summary and
+/// the report, and ends the phase "read".
+MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::string& right_hand_side = {},
+                              const std::string& first_guess = {});
+
+/// Binds --precond and --lambda.
+void declare_matrix_choices(Arguments& arguments, MatrixChoices& choices);
+
+/// Sends the notes and warnings of `choices` to the summary.
+void connect(MatrixChoices& choices, Job& job);
+
+}  // namespace eigenstep::cli
