@@ -11,72 +11,15 @@
 
 #include <numbers>
 
-#include "fourier/pack.hpp"
+#include "fourier/value-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace eigenstep::HWY_NAMESPACE {
-
-namespace hn = hwy::HWY_NAMESPACE;
-
-template <class Real>
-using Tag = hn::CappedTag<Real, lanes>;
-
-/// The lanes that one instruction takes.
-template <class Real>
-inline constexpr Index width = hn::MaxLanes(Tag<Real>());
-
-/// `width` lanes of a pack.
-template <class Real>
-struct Value {
-  hn::Vec<Tag<Real>> re, im;
-};
-
-template <class Real>
-HWY_INLINE auto broadcast(Real value) {
-  return hn::Set(Tag<Real>(), value);
-}
-
-template <class Real>
-HWY_INLINE Value<Real> load(const Pack<Real>& pack, Index lane) {
-  return {hn::Load(Tag<Real>(), &pack.re[lane]), hn::Load(Tag<Real>(), &pack.im[lane])};
-}
-
-template <class Real>
-HWY_INLINE void store(Value<Real> value, Pack<Real>& pack, Index lane) {
-  hn::Store(value.re, Tag<Real>(), &pack.re[lane]);
-  hn::Store(value.im, Tag<Real>(), &pack.im[lane]);
-}
 
 /// Exchanging the real and imaginary parts before and after a forward transform makes it the inverse one.
 template <bool Exchange, class Real>
 HWY_INLINE Value<Real> mirror(Value<Real> value) {
   return Exchange ? Value<Real>{value.im, value.re} : value;
-}
-
-template <class Real>
-HWY_INLINE Value<Real> operator+(Value<Real> a, Value<Real> b) {
-  return {a.re + b.re, a.im + b.im};
-}
-
-template <class Real>
-HWY_INLINE Value<Real> operator-(Value<Real> a, Value<Real> b) {
-  return {a.re - b.re, a.im - b.im};
-}
-
-template <class Real>
-HWY_INLINE Value<Real> operator*(Value<Real> a, Value<Real> b) {
-  return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)};
-}
-
-template <class Real>
-HWY_INLINE Value<Real> operator*(Value<Real> a, const std::complex<Real>& b) {
-  return a * Value<Real>{broadcast(b.real()), broadcast(b.imag())};
-}
-
-/// sum + factor · a.
-template <class Real>
-HWY_INLINE Value<Real> add_scaled(Value<Real> sum, Real factor, Value<Real> a) {
-  return {hn::MulAdd(broadcast(factor), a.re, sum.re), hn::MulAdd(broadcast(factor), a.im, sum.im)};
 }
 
 /// a − i b.

@@ -1,8 +1,7 @@
 #include "fourier/lane_kernels.hpp"
 
-// Vectors must have a size to be members of a struct, and the oldest x86 sets are not worth their build time.
-#define HWY_DISABLED_TARGETS \
-  (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+#include "fourier/dispatch.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "fourier/lane_kernels.cpp"
 #include <hwy/foreach_target.h>
@@ -218,31 +217,10 @@ HWY_AFTER_NAMESPACE();
 
 namespace eigenstep {
 
-namespace {
-
-/// Highway's own dispatch lives in its shared library, whose loading alone takes 4 ms to calibrate a timer.
-auto table_filler([[maybe_unused]] int widest_bits) {
-#if HWY_TARGETS & HWY_AVX3
-  if (widest_bits >= 512 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
-      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw")) {
-    return N_AVX3::fill_tables;
-  }
-#endif
-#if HWY_TARGETS & HWY_AVX2
-  if (widest_bits >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
-      __builtin_cpu_supports("bmi2")) {
-    return N_AVX2::fill_tables;
-  }
-#endif
-  return HWY_STATIC_DISPATCH(fill_tables);
-}
-
-}  // namespace
-
 template <class Real>
 LaneKernels<Real> lane_kernels(int widest_bits) {
   std::tuple<LaneKernels<float>, LaneKernels<double>> tables{};
-  table_filler(widest_bits)(&std::get<0>(tables), &std::get<1>(tables));
+  EIGENSTEP_DISPATCH_UP_TO(widest_bits, fill_tables)(&std::get<0>(tables), &std::get<1>(tables));
   return std::get<LaneKernels<Real>>(tables);
 }
 

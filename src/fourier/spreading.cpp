@@ -1,12 +1,14 @@
 #include "fourier/spreading.hpp"
 
+#include "fourier/dispatch.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "fourier/spreading.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace eigenstep::spreading::HWY_NAMESPACE {
+namespace eigenstep::HWY_NAMESPACE {
 namespace {
 
 namespace hn = hwy::HWY_NAMESPACE;
@@ -107,22 +109,18 @@ void interpolate_samples(const Footprints& footprints, const Planes& planes, Com
   (footprints.row_pitch > 0 ? interpolate_all<true> : interpolate_all<false>)(footprints, planes, samples);
 }
 
-}  // namespace eigenstep::spreading::HWY_NAMESPACE
+}  // namespace eigenstep::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace eigenstep {
 
-using namespace spreading;
-HWY_EXPORT(spread_samples);
-HWY_EXPORT(interpolate_samples);
-
 void spread(const Footprints& footprints, const Complex* samples, const Planes& planes) {
-  HWY_DYNAMIC_DISPATCH(spread_samples)(footprints, samples, planes);
+  EIGENSTEP_DISPATCH(spread_samples)(footprints, samples, planes);
 }
 
 void interpolate(const Footprints& footprints, const Planes& planes, Complex* samples) {
-  HWY_DYNAMIC_DISPATCH(interpolate_samples)(footprints, planes, samples);
+  EIGENSTEP_DISPATCH(interpolate_samples)(footprints, planes, samples);
 }
 
 }  // namespace eigenstep

@@ -54,9 +54,9 @@ VirtualCoils compress_coils(const Array& calibration) {
   }
   Buffer<PanelRow> mixed(kept);
   for (Index i = 0; i < points; ++i) {
-    if (i % panel_width == 0) adjoint_product(basis, by_coil.panel(i / panel_width), mixed.data());
+    if (i % lanes == 0) adjoint_product(basis, by_coil.panel(i / lanes), mixed.data());
     for (Index coil = 0; coil < kept; ++coil)
-      result.calibration[coil * points + i] = mixed[coil].get(i % panel_width);
+      result.calibration[coil * points + i] = mixed[coil].get(i % lanes);
   }
   return result;
 }
@@ -170,7 +170,7 @@ CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshol
   parallel_for(maps.nodes[2], [&](Index z, int) {
     const PanelMatrix coefficients = g.plane_coefficients(z);
     PanelMatrix& plane = maps.planes[z] = PanelMatrix(2 * coils + 1, g.waves().columns());
-    PanelMatrix scratch(g.entries() + 4 * order, available_threads() * panel_width);
+    PanelMatrix scratch(g.entries() + 4 * order, available_threads() * lanes);
     parallel_for(plane.panels(), [&](Index p, int thread) {
       PanelRow *matrices = scratch.panel(thread), *vectors = matrices + g.entries(), *out = plane.panel(p);
       adjoint_product(coefficients, g.waves().panel(p), matrices);

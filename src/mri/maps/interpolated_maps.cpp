@@ -14,15 +14,15 @@ std::array<float, taps> cubic_weights(float t) {
 }
 
 StencilWeights in_every_lane(const std::array<float, taps>& weights) {
-  StencilWeights lanes;
-  for (int tap = 0; tap < taps; ++tap) std::fill_n(lanes.of[tap], panel_width, weights[tap]);
-  return lanes;
+  StencilWeights spread;
+  for (int tap = 0; tap < taps; ++tap) std::fill_n(spread.of[tap], lanes, weights[tap]);
+  return spread;
 }
 
 /// Copies one node of a coarse plane into a lane, and scales each vector by its eigenvalue.
 void gather(const PanelMatrix& plane, Index column, NodeLayout layout, PanelRow* node, Index lane) {
-  const PanelRow* rows = plane.panel(column / panel_width);
-  const Index from = column % panel_width;
+  const PanelRow* rows = plane.panel(column / lanes);
+  const Index from = column % lanes;
   const Complex values = rows[2 * layout.coils].get(from);
   for (Index row = 0; row < layout.channels(); ++row) {
     node[row].set(lane, (row < layout.coils ? values.real() : values.imag()) * rows[row].get(from));
@@ -114,7 +114,7 @@ Index InterpolatedMaps::node_offset(Index panel, Index y, Index z) const {
 }
 
 InterpolatedMaps::Slice InterpolatedMaps::refine_first_axis(const CoarseMaps& coarse) const {
-  const Index panels = panels_for(grid_[0]), rows = layout_.rows();
+  const Index panels = packs_for(grid_[0]), rows = layout_.rows();
   Slice slice{Buffer<PanelRow>(node_offset(panels, 0, 0)), coarse.principal_coil};
   parallel_for(panels * nodes_[2], [&](Index task, int) {
     const Index panel = task / nodes_[2], z = task % nodes_[2];
@@ -124,8 +124,8 @@ InterpolatedMaps::Slice InterpolatedMaps::refine_first_axis(const CoarseMaps& co
     for (Index y = 0; y < nodes_[1]; ++y) {
       for (int tap = 0; tap < taps; ++tap) {
         nodes[tap] = &storage[tap * rows];
-        for (Index lane = 0; lane < panel_width; ++lane) {
-          const Cubic& cubic = cubics_[0][std::min(panel * panel_width + lane, grid_[0] - 1)];
+        for (Index lane = 0; lane < lanes; ++lane) {
+          const Cubic& cubic = cubics_[0][std::min(panel * lanes + lane, grid_[0] - 1)];
           gather(coarse.planes[z], y * nodes_[0] + cubic.nodes[tap], layout_, &storage[tap * rows], lane);
           weights.of[tap][lane] = cubic.weights[tap];
         }
@@ -147,23 +147,22 @@ void InterpolatedMaps::read(Index image, Index first_line, Index lines, Complex*
     return;
   }
   Reader reader(*this, slice);
-  std::vector<Complex> partial(layout_.channels() * panel_width);
+  std::vector<Complex> partial(layout_.channels() * lanes);
   const Index plane = grid_[0] * grid_[1];
   for (Index z = first / plane; z * plane < end; ++z) {
     const Index first_y = std::max<Index>(first - z * plane, 0) / grid_[0];
-    for (Index x = 0; x < grid_[0]; x += panel_width) {
-      reader.start_column(x / panel_width, z);
+    for (Index x = 0; x < grid_[0]; x += lanes) {
+      reader.start_column(x / lanes, z);
       for (Index y = first_y; y < grid_[1]; ++y) {
         const Index start = z * plane + y * grid_[0] + x;
-        const Index from = std::max(start, first),
-                    to = std::min(start + std::min(panel_width, grid_[0] - x), end);
+        const Index from = std::max(start, first), to = std::min(start + std::min(lanes, grid_[0] - x), end);
         if (start >= end) break;
-        if (to - from == panel_width) {
+        if (to - from == lanes) {
           reader.write(y, out + (start - first), count);
         } else if (to > from) {
-          reader.write(y, partial.data(), panel_width);
+          reader.write(y, partial.data(), lanes);
           for (Index channel = 0; channel < layout_.channels(); ++channel) {
-            std::copy_n(&partial[channel * panel_width + from - start], to - from,
+            std::copy_n(&partial[channel * lanes + from - start], to - from,
                         out + channel * count + from - first);
           }
         }

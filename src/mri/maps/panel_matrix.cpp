@@ -4,25 +4,26 @@
 #include <array>
 
 #include "core/parallel.hpp"
+#include "fourier/dispatch.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "mri/maps/panel_matrix.cpp"
 #include <hwy/foreach_target.h>
 
-#include "mri/maps/complex_lanes-inl.hpp"
+#include "mri/maps/lane_algebra-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
-namespace eigenstep::panels::HWY_NAMESPACE {
+namespace eigenstep::HWY_NAMESPACE {
 
 /// out[i] = Σ_k conj(x[k][i]) y[k] for i < count ≤ 16. A few rows of sums stay in registers as k runs, and k
 /// runs in stretches that keep both panels in the first-level cache.
 void multiply_panels(const PanelRow* x, const PanelRow* y, Index depth, Index count, PanelRow* out) {
-  constexpr Index stretch = 96, height = lane_count == 16 ? 8 : 4;
+  constexpr Index stretch = 96, height = width<float> == 16 ? 8 : 4;
   std::fill_n(out, count, PanelRow{});
   for (Index start = 0; start < depth; start += stretch) {
     const Index end = std::min(start + stretch, depth);
     for (Index top = 0; top < count; top += height) {
-      for (Index lane = 0; lane < panel_width; lane += lane_count) {
+      for (Index lane = 0; lane < lanes; lane += width<float>) {
         Complexes sums[height];
         HWY_UNROLL(8)
         for (Index i = 0; i < height; ++i) sums[i] = zeros();
@@ -30,33 +31,30 @@ void multiply_panels(const PanelRow* x, const PanelRow* y, Index depth, Index co
           const Complexes right = load(y[k], lane);
           HWY_UNROLL(8)
           for (Index i = 0; i < height; ++i) {
-            sums[i] =
-                add_conjugate_product(sums[i], {all(x[k].real[top + i]), all(x[k].imag[top + i])}, right);
+            sums[i] = add_conjugate_product(
+                sums[i], {broadcast(x[k].re[top + i]), broadcast(x[k].im[top + i])}, right);
           }
         }
         HWY_UNROLL(8)
         for (Index i = 0; i < height; ++i) {
-          if (top + i < count) store(add(load(out[top + i], lane), sums[i]), out[top + i], lane);
+          if (top + i < count) store(load(out[top + i], lane) + sums[i], out[top + i], lane);
         }
       }
     }
   }
 }
 
-}  // namespace eigenstep::panels::HWY_NAMESPACE
+}  // namespace eigenstep::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace eigenstep {
 namespace {
 
-using namespace panels;
-HWY_EXPORT(multiply_panels);
-
 /// The rows of Xᴴ Y that panel `p` of X gives.
 void multiply(const PanelMatrix& x, Index p, const PanelRow* y, PanelRow* out) {
-  const Index count = std::min(panel_width, x.columns() - p * panel_width);
-  HWY_DYNAMIC_DISPATCH(multiply_panels)(x.panel(p), y, x.rows(), count, out + p * panel_width);
+  const Index count = std::min(lanes, x.columns() - p * lanes);
+  EIGENSTEP_DISPATCH(multiply_panels)(x.panel(p), y, x.rows(), count, out + p * lanes);
 }
 
 }  // namespace
@@ -70,12 +68,12 @@ void gram_matrix(const PanelMatrix& x, PanelMatrix& out) {
   parallel_for(x.panels(), [&](Index q, int) {
     for (Index p = q; p < x.panels(); ++p) {
       multiply(x, p, x.panel(q), out.panel(q));
-      const PanelRow* block = out.panel(q) + p * panel_width;
-      PanelRow* mirror = out.panel(p) + q * panel_width;
-      const Index rows = std::min(panel_width, x.columns() - p * panel_width);
+      const PanelRow* block = out.panel(q) + p * lanes;
+      PanelRow* mirror = out.panel(p) + q * lanes;
+      const Index rows = std::min(lanes, x.columns() - p * lanes);
       for (Index i = 0; i < rows; ++i) {
-        for (Index j = 0; j < (p == q ? i : panel_width); ++j) mirror[j].set(i, std::conj(block[i].get(j)));
-        if (p == q) mirror[i].imag[i] = 0;
+        for (Index j = 0; j < (p == q ? i : lanes); ++j) mirror[j].set(i, std::conj(block[i].get(j)));
+        if (p == q) mirror[i].im[i] = 0;
       }
     }
   });

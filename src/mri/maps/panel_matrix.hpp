@@ -4,23 +4,12 @@
 
 #include <eigenstep/array.hpp>
 
+#include "fourier/pack.hpp"
+
 namespace eigenstep {
 
-inline constexpr Index panel_width = 16;
-
-constexpr Index panels_for(Index columns) { return (columns + panel_width - 1) / panel_width; }
-
-/// Neighbouring entries of a row, with the real and imaginary parts apart.
-struct alignas(64) PanelRow {
-  float real[panel_width];
-  float imag[panel_width];
-
-  Complex get(Index lane) const { return {real[lane], imag[lane]}; }
-  void set(Index lane, Complex value) {
-    real[lane] = value.real();
-    imag[lane] = value.imag();
-  }
-};
+/// Sixteen neighbouring entries of a row.
+using PanelRow = Pack<float>;
 
 /// A matrix cut into panels of 16 columns, each stored whole, a row after the other. Zeros fill the last.
 class PanelMatrix {
@@ -30,13 +19,13 @@ class PanelMatrix {
 
   Index rows() const { return rows_; }
   Index columns() const { return columns_; }
-  Index panels() const { return panels_for(columns_); }
+  Index panels() const { return packs_for(columns_); }
 
   PanelRow* panel(Index p) { return &entries_[p * rows_]; }
   const PanelRow* panel(Index p) const { return &entries_[p * rows_]; }
 
-  Complex operator()(Index i, Index j) const { return panel(j / panel_width)[i].get(j % panel_width); }
-  void set(Index i, Index j, Complex value) { panel(j / panel_width)[i].set(j % panel_width, value); }
+  Complex operator()(Index i, Index j) const { return panel(j / lanes)[i].get(j % lanes); }
+  void set(Index i, Index j, Complex value) { panel(j / lanes)[i].set(j % lanes, value); }
 
  private:
   Index rows_ = 0;

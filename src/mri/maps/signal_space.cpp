@@ -58,8 +58,8 @@ PanelMatrix patch_covariance(const Array& calibration, const std::vector<Extent>
   const Index coils = calibration.shape()[axis::coil];
   PanelMatrix conjugates(std::ssize(patches), std::ssize(kernel) * coils);
   parallel_for(conjugates.panels(), [&](Index p, int) {
-    const Index end = std::min((p + 1) * panel_width, conjugates.columns());
-    for (Index column = p * panel_width; column < end; ++column) {
+    const Index end = std::min((p + 1) * lanes, conjugates.columns());
+    for (Index column = p * lanes; column < end; ++column) {
       const Complex* samples = &calibration[column % coils * block.size()];
       for (Index row = 0; row < conjugates.rows(); ++row) {
         Extent point = kernel[column / coils];
@@ -67,7 +67,7 @@ PanelMatrix patch_covariance(const Array& calibration, const std::vector<Extent>
           point[d] += patches[row][d];
           if (point[d] >= block.extent[d]) point[d] -= block.extent[d];
         }
-        conjugates.panel(p)[row].set(column - p * panel_width, std::conj(samples[block.offset(point)]));
+        conjugates.panel(p)[row].set(column - p * lanes, std::conj(samples[block.offset(point)]));
       }
     }
   });
@@ -80,8 +80,7 @@ double frobenius_norm(const PanelMatrix& matrix) {
   double sum = 0;
   const PanelRow* rows = matrix.panel(0);
   for (Index i = 0; i < matrix.rows() * matrix.panels(); ++i) {
-    for (Index lane = 0; lane < panel_width; ++lane)
-      sum += std::norm(std::complex<double>(rows[i].get(lane)));
+    for (Index lane = 0; lane < lanes; ++lane) sum += std::norm(std::complex<double>(rows[i].get(lane)));
   }
   return std::sqrt(sum);
 }
@@ -98,9 +97,9 @@ void scale_and_shift(const PanelMatrix& x, double scale, double shift, PanelMatr
   parallel_for(x.panels(), [&](Index p, int) {
     for (Index i = 0; i < x.rows(); ++i) {
       PanelRow row = x.panel(p)[i];
-      for (float& part : row.real) part *= factor;
-      for (float& part : row.imag) part *= factor;
-      if (i / panel_width == p) row.real[i % panel_width] += static_cast<float>(shift);
+      for (float& part : row.re) part *= factor;
+      for (float& part : row.im) part *= factor;
+      if (i / lanes == p) row.re[i % lanes] += static_cast<float>(shift);
       out.panel(p)[i] = row;
     }
   });

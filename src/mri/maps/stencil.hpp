@@ -28,7 +28,7 @@ using Stencil = std::array<const PanelRow*, taps>;
 
 /// The weight of each node, in each lane.
 struct alignas(64) StencilWeights {
-  float of[taps][panel_width];
+  float of[taps][lanes];
 };
 
 /// The same nodes, each turned to lie as near to its inner neighbour as it can. `storage` holds four nodes.

@@ -3,15 +3,16 @@
 #include "mri/maps/top_eigenpairs.hpp"
 
 #include "core/random.hpp"
+#include "fourier/dispatch.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "mri/maps/top_eigenpairs.cpp"
 #include <hwy/foreach_target.h>
 
-#include "mri/maps/complex_lanes-inl.hpp"
+#include "mri/maps/lane_algebra-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
-namespace eigenstep::panels::HWY_NAMESPACE {
+namespace eigenstep::HWY_NAMESPACE {
 namespace {
 
 constexpr int iterations = 14;
@@ -21,9 +22,9 @@ constexpr float shift = 1.0F / 64;
 /// out = (G + shift · I) V.
 void multiply_pair(const PanelRow* lower, Index order, const PanelRow* pair, PanelRow* out, Index lane) {
   for (Index i = 0; i < order; ++i) {
-    const Reals diagonal = load(lower[triangle_index(i, i)], lane).real + all(shift);
+    const Reals diagonal = load(lower[triangle_index(i, i)], lane).re + broadcast(shift);
     const Complexes own_first = load(pair[i], lane), own_second = load(pair[order + i], lane);
-    Complexes first = times(diagonal, own_first), second = times(diagonal, own_second);
+    Complexes first = diagonal * own_first, second = diagonal * own_second;
     for (Index j = 0; j < i; ++j) {
       const Complexes entry = load(lower[triangle_index(i, j)], lane);
       first = add_product(first, entry, load(pair[j], lane));
@@ -37,8 +38,8 @@ void multiply_pair(const PanelRow* lower, Index order, const PanelRow* pair, Pan
 }
 
 void normalise(const PanelRow* vector, Index order, PanelRow* out, Index lane) {
-  const Reals scale = inverse_root(dot(vector, vector, order, lane).real);
-  for (Index i = 0; i < order; ++i) store(times(scale, load(vector[i], lane)), out[i], lane);
+  const Reals scale = inverse_root(dot(vector, vector, order, lane).re);
+  for (Index i = 0; i < order; ++i) store(scale * load(vector[i], lane), out[i], lane);
 }
 
 /// Gram-Schmidt. It overwrites the second vector of `pair`.
@@ -55,12 +56,12 @@ void orthonormalise(PanelRow* pair, Index order, PanelRow* out, Index lane) {
 }  // namespace
 
 void iterate_pairs(const PanelRow* lower, Index order, PanelRow* pair, PanelRow* product, PanelRow* values) {
-  for (Index lane = 0; lane < panel_width; lane += lane_count) {
+  for (Index lane = 0; lane < lanes; lane += width<float>) {
     // A random start is orthogonal to no eigenvector, whatever symmetry the coils have.
     for (Index i = 0; i < 2 * order; ++i) {
       const auto real = static_cast<float>(random_uniform(1, i)),
                  imag = static_cast<float>(random_uniform(2, i));
-      store({all(real - 0.5F), all(imag - 0.5F)}, pair[i], lane);
+      store({broadcast(real - 0.5F), broadcast(imag - 0.5F)}, pair[i], lane);
     }
     multiply_pair(lower, order, pair, product, lane);
     for (int k = 0; k < iterations; ++k) {
@@ -69,22 +70,19 @@ void iterate_pairs(const PanelRow* lower, Index order, PanelRow* pair, PanelRow*
     }
     const Eigenpairs2 ritz = eigenpairs(pair_dots(pair, product, order, lane));
     mix_pair(pair, ritz.vectors, order, lane);
-    store({ritz.larger - all(shift), ritz.smaller - all(shift)}, *values, lane);
+    store({ritz.larger - broadcast(shift), ritz.smaller - broadcast(shift)}, *values, lane);
   }
 }
 
-}  // namespace eigenstep::panels::HWY_NAMESPACE
+}  // namespace eigenstep::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace eigenstep {
 
-using namespace panels;
-HWY_EXPORT(iterate_pairs);
-
 void top_eigenpairs(const PanelRow* lower_triangles, Index order, PanelRow* vectors, PanelRow* scratch,
                     PanelRow* values) {
-  HWY_DYNAMIC_DISPATCH(iterate_pairs)(lower_triangles, order, vectors, scratch, values);
+  EIGENSTEP_DISPATCH(iterate_pairs)(lower_triangles, order, vectors, scratch, values);
 }
 
 }  // namespace eigenstep
