@@ -43,6 +43,8 @@ struct Progress {
   Index products;
   /// The method's own estimate. Only the Result's is sure to be recomputed from x.
   double relative_residual;
+  /// Until the solve ends, the caller's x holds the iterate times this power of two.
+  double scale = 1;
 };
 
 /// Where eigenstep's values come from.

@@ -249,7 +249,8 @@ void Loop<Real>::settle_on_best() {
 
 template <class Real>
 void Loop<Real>::observe(double norm) const {
-  if (options_.observer) options_.observer({result_.iterations, result_.products, norm / system_.b_norm_});
+  if (!options_.observer) return;
+  options_.observer({result_.iterations, result_.products, norm / system_.b_norm_, system_.scale_});
 }
 
 template <class Real>
