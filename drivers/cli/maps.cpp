@@ -1,8 +1,8 @@
 // eigenstep maps KSPACE MAPS
 #include "frame/command.hpp"
-#include "frame/maps_options.hpp"
 #include "frame/scan_input.hpp"
 #include "io/array_files.hpp"
+#include "mri/coil_maps.hpp"
 
 namespace eigenstep::cli {
 namespace {
@@ -20,7 +20,20 @@ class Maps final : public Command {
     arguments.add("KSPACE", kspace_, "The scan").required().input(io::array_file_names);
     arguments.add("MAPS", output_, "Where the maps go").required().output(io::array_file_names);
     input_.declare(arguments);
-    declare_maps_options(arguments, options_);
+    arguments
+        .add("--sets", options_.sets, "The sets of maps; with 0, two if the object folds over and else one")
+        .within(0, 2);
+    arguments
+        .add("--calibration-size", options_.calibration_size,
+             "The most samples along an axis that the maps come from")
+        .within(6, 64);
+    arguments
+        .add("--threshold", options_.threshold,
+             "Squared singular values below this share of the largest are noise")
+        .within(1e-6, 0.1);
+    arguments
+        .add("--crop", options_.crop, "A map is zero where its eigenvalue is below this; 0 keeps it whole")
+        .within(0, 0.999);
   }
 
   ExitCode run(Job& job) override {

@@ -32,6 +32,10 @@ class Recon final : public Command {
         .within(1, 2);
     arguments.add("--lambda", lambda_, "The weight of the penalty").within(0);
     input_.declare(arguments);
+    arguments.add("--density-compensation", density_compensation_,
+                  "Off the grid, weight the samples by their density; it changes the objective");
+    arguments.add("--no-preconditioner", no_preconditioner_,
+                  "Off the grid, iterate without the circulant preconditioner");
     solver_.declare(arguments);
   }
 
@@ -67,6 +71,8 @@ class Recon final : public Command {
                          .method = solver.method,
                          .precision = solver_.precision(),
                          .sets = sets_.value_or(0),
+                         .density_compensation = density_compensation_,
+                         .precondition = !no_preconditioner_,
                          .communicator = job.world(),
                          .progress = [&job](double share) { job.progress("solving", share); }};
     if (solver.max_iterations) options.max_iterations = *solver.max_iterations;
@@ -76,6 +82,7 @@ class Recon final : public Command {
   std::string kspace_, image_;
   ScanInput input_;
   std::optional<int> sets_;
+  bool density_compensation_ = false, no_preconditioner_ = false;
   double lambda_ = 0.01;
   SolverOptions solver_{ReconOptions().tolerance, Precision::float32};
 };

@@ -16,6 +16,12 @@ struct ReconOptions {
   Precision precision = Precision::float32;
   /// The sets of maps to estimate, 1 or 2. With 0, a second is added if the object folds over.
   int sets = 0;
+  /// Off the grid, weights each sample by the share of k-space that it stands for. That changes the
+  /// objective.
+  bool density_compensation = false;
+  /// Off the grid, whether a circulant preconditioner shortens the way. It is never used with λ = 0 or with a
+  /// tolerance of 0, where the way decides the image.
+  bool precondition = true;
   /// 0 takes OpenMP's count.
   int threads = 0;
   Communicator communicator;

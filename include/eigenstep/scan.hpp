@@ -24,7 +24,7 @@ struct Scan {
   std::shared_ptr<const ArraySource> kspace;
   /// Lines acquired apart for the maps, on the grid of `kspace`. Without them the maps come from `kspace`.
   std::shared_ptr<const ArraySource> calibration;
-  /// 3 x samples x spokes, in cycles per field of view, for a scan off the grid.
+  /// 3 x samples x spokes, for a scan off the grid: in cycles per field of view, in ±0.5 or in ±π.
   std::shared_ptr<const Array> trajectory;
   /// The grid to reconstruct a trajectory on.
   std::optional<Extent> grid;

@@ -5,16 +5,18 @@
 #include <numbers>
 #include <vector>
 
-#include "core/box.hpp"
 #include "core/parallel.hpp"
+#include "fourier/lane_fft.hpp"
 
 namespace eigenstep {
 namespace {
 
-/// Boxes of the image's size that cover the lags -N < l < N. The last axis needs only l ≥ 0, by symmetry.
-std::vector<Box> lag_boxes(const Extent& grid, int last_axis) {
+int last_long_axis(const Extent& grid) { return grid[2] > 1 ? 2 : grid[1] > 1 ? 1 : 0; }
+
+/// Boxes of the image's size that cover the lags -N < l < N, or on the last axis 0 ≤ l < N.
+std::vector<Box> lag_boxes(const Extent& grid) {
   std::vector<Box> boxes{{.extent = grid}};
-  for (int d = 0; d < last_axis; ++d) {
+  for (int d = 0; d < last_long_axis(grid); ++d) {
     for (Index i = std::ssize(boxes) - 1; grid[d] > 1 && i >= 0; --i) {
       boxes.push_back(boxes[i]);
       boxes.back().first[d] = -grid[d];
@@ -39,45 +41,85 @@ void modulate(std::span<const Complex> trajectory, std::span<const float> densit
   }
 }
 
+/// Lengths with small factors, of at least `multiple` · (N - 1) + 1.
+Extent quick_grid(Extent grid, Index multiple) {
+  for (Index& length : grid) {
+    length = multiple * (length - 1) + 1;
+    while (!has_small_factors(length)) ++length;
+  }
+  return grid;
+}
+
 }  // namespace
 
-// Aᴴ D A convolves with T(l) = Σ_j D_j exp(2πi t_j·l / N) / ΠN, and W is the transform of T. Since T(-l) is
-// the conjugate of T(l), that is the real part of the transform of one half of T, doubled.
-Buffer<float> toeplitz_weights(const Gridding& gridding, std::span<const Complex> trajectory,
-                               const Extent& padded, std::span<const float> density) {
-  const Extent& grid = gridding.grid();
-  const int last_axis = grid[2] > 1 ? 2 : grid[1] > 1 ? 1 : 0;
-  const std::vector<Box> boxes = lag_boxes(grid, last_axis);
-  const Box whole{{-(padded[0] / 2), -(padded[1] / 2), -(padded[2] / 2)}, padded};
+PointSpread::PointSpread(const Gridding& gridding, std::span<const Complex> trajectory,
+                         std::span<const float> weights)
+    : grid_(squeezed(gridding.grid())), last_axis_(last_long_axis(grid_)), boxes_(lag_boxes(grid_)) {
+  const std::vector<Box> unsqueezed = lag_boxes(gridding.grid());
+  const Index count = std::ssize(boxes_);
+  Buffer<Complex> samples(count * gridding.samples());
+  parallel_for(count, [&](Index i, int) {
+    modulate(trajectory, weights, unsqueezed[i], samples.data() + i * gridding.samples());
+  });
+  values_ = Buffer<Complex>(count * gridding.voxels());
+  gridding.adjoint(samples.data(), count, values_.data());
+}
+
+Multiplier<float> PointSpread::toeplitz() const {
+  Windows windows;
+  for (int d = 0; d < 3; ++d) windows[d].assign(grid_[d], 1);
+  return transform(quick_grid(grid_, 2), windows);
+}
+
+Multiplier<float> PointSpread::smooth_density() const {
+  // A triangle gives T. Chan's circulant, the nearest to the Toeplitz matrix. Its powers blur more, and like
+  // it have a transform that is not negative.
+  Windows windows;
+  for (int d = 0; d < 3; ++d) {
+    for (Index lag = 0; lag < grid_[d]; ++lag) {
+      windows[d].push_back(
+          static_cast<float>(std::pow(1 - static_cast<double>(lag) / static_cast<double>(grid_[d]), 5)));
+    }
+  }
+  return transform(quick_grid(grid_, 1), windows);
+}
+
+Multiplier<float> PointSpread::transform(const Extent& grid, const Windows& windows) const {
+  const Box cells{.extent = grid};
+  // Where a lag or a frequency, which is above -length, lies on a centred axis.
+  const auto centred = [&](Index k, int d) {
+    const Index place = k + grid[d] / 2;
+    return place < 0 ? place + grid[d] : place < grid[d] ? place : place - grid[d];
+  };
   const auto scale = static_cast<float>(
-      std::sqrt(static_cast<double>(whole.size()) / static_cast<double>(gridding.voxels())));
+      std::sqrt(static_cast<double>(cells.size()) / static_cast<double>(boxes_[0].size())));
 
-  Buffer<Complex> samples(std::ssize(boxes) * gridding.samples()),
-      pieces(std::ssize(boxes) * gridding.voxels());
-  parallel_for(std::ssize(boxes), [&](Index i, int) {
-    modulate(trajectory, density, boxes[i], samples.data() + i * gridding.samples());
-  });
-  gridding.adjoint(samples.data(), std::ssize(boxes), pieces.data());
-
-  Buffer<Complex> kernel(whole.size());
-  parallel_for(std::ssize(boxes), [&](Index i, int) {
-    const Complex* value = &pieces[i * gridding.voxels()];
-    boxes[i].for_each([&](const Extent& lag) {
-      const bool occurs = lag[0] > -grid[0] && lag[1] > -grid[1];
-      if (occurs) kernel[whole.offset(lag)] = (lag[last_axis] > 0 ? 2 * scale : scale) * *value;
-      ++value;
+  // The missing half of T is the conjugate of this one. So double this, and take the real part of the
+  // transform.
+  Buffer<Complex> kernel(cells.size());
+  const Complex* next = values_.data();
+  for (const Box& box : boxes_) {
+    box.for_each([&](const Extent& lag) {
+      const Complex value = *next++;
+      if (lag[0] == -grid_[0] || lag[1] == -grid_[1]) return;
+      float factor = lag[last_axis_] > 0 ? 2 * scale : scale;
+      for (int d = 0; d < 3; ++d) factor *= windows[d][std::abs(lag[d])];
+      kernel[cells.offset({centred(lag[0], 0), centred(lag[1], 1), centred(lag[2], 2)})] += factor * value;
     });
-  });
-  centred_dft(kernel.data(), padded, 1, Direction::forward);
+  }
+  centred_dft(kernel.data(), grid, 1, Direction::forward);
 
-  Buffer<float> weights(whole.size());
-  std::transform(kernel.begin(), kernel.end(), weights.begin(), [](Complex w) { return w.real(); });
-  return weights;
+  Multiplier<float> multiplier(grid);
+  float* weight = multiplier.values.data();
+  cells.for_each([&](const Extent& k) {
+    *weight++ = kernel[cells.offset({centred(k[0], 0), centred(k[1], 1), centred(k[2], 2)})].real();
+  });
+  return multiplier;
 }
 
 // Pipe and Menon's iteration, D ← D / (C D), where C smooths over the samples. Here C = A h Aᴴ for a
 // triangular window h on the image. Its kernel is the square of a sinc, so C D stays positive.
-Buffer<float> density_weights(const Gridding& gridding) {
+void compensate_density(const Gridding& gridding, std::span<float> weights) {
   constexpr int iterations = 8;
   const Extent& grid = gridding.grid();
   Buffer<float> window(gridding.voxels());
@@ -89,17 +131,16 @@ Buffer<float> density_weights(const Gridding& gridding) {
     window[voxels.offset(n)] = height;
   });
 
-  Buffer<float> weights(gridding.samples());
   Buffer<Complex> samples(gridding.samples()), image(gridding.voxels());
-  std::fill(weights.begin(), weights.end(), 1.0F);
   for (int k = 0; k < iterations; ++k) {
     std::copy(weights.begin(), weights.end(), samples.begin());
     gridding.adjoint(samples.data(), 1, image.data());
     for (Index i = 0; i < image.size(); ++i) image[i] *= window[i];
     gridding.forward(image.data(), 1, samples.data());
-    for (Index i = 0; i < weights.size(); ++i) weights[i] /= std::abs(samples[i].real());
+    for (Index i = 0; i < samples.size(); ++i) {
+      if (weights[i] > 0) weights[i] /= std::abs(samples[i].real());
+    }
   }
-  return weights;
 }
 
 }  // namespace eigenstep

@@ -1,21 +1,46 @@
-// What follows from a trajectory alone: the density of its samples, and the weights that make Aᴴ A a product
-// in k-space.
+// What follows from a trajectory alone: the density of its samples, and the convolution that Aᴴ A is.
 #pragma once
 
 #include <span>
+#include <vector>
 
+#include "core/box.hpp"
 #include "fourier/gridding.hpp"
+#include "fourier/multiplier.hpp"
 
 namespace eigenstep {
 
-/// The real W with Aᴴ D A = crop Fᴴ W F pad, where A is `gridding`'s transform of `trajectory`, D is the
-/// diagonal `density` (or I if that is empty), and F is the unitary DFT on `padded`. Each padded length is at
-/// least 2N - 1. W is centred as k-space is, first axis fastest, and may be negative in places.
-Buffer<float> toeplitz_weights(const Gridding& gridding, std::span<const Complex> trajectory,
-                               const Extent& padded, std::span<const float> density = {});
+/// Aᴴ D A convolves an image with T(l) = Σ_j D_j exp(2πi t_j·l / N) / ΠN, for lags -N < l < N. The
+/// multipliers' grids are squeezed, and have quick transforms.
+class PointSpread {
+ public:
+  /// A is `gridding`'s transform of `trajectory`. D is the diagonal `weights`, or I if that is empty.
+  PointSpread(const Gridding& gridding, std::span<const Complex> trajectory,
+              std::span<const float> weights = {});
+
+  /// The W with Aᴴ D A = crop Fᴴ W F pad, on a grid of about twice the size. It may be negative in places.
+  Multiplier<float> toeplitz() const;
+
+  /// The weight of the samples in each cell of k-space, blurred over a few cells as coil maps blur it, on a
+  /// grid of about the image's size. It is not negative, apart from rounding.
+  Multiplier<float> smooth_density() const;
+
+ private:
+  using Windows = std::array<std::vector<float>, 3>;
+
+  /// The transform of T(l) Π_d windows[d][|l_d|], with the lags taken modulo `grid`.
+  Multiplier<float> transform(const Extent& grid, const Windows& windows) const;
+
+  Extent grid_;
+  /// T(-l) is the conjugate of T(l), so along the last axis only l ≥ 0 is kept.
+  int last_axis_;
+  /// Boxes of lags, each of the image's size, and √ΠN · T on each in turn.
+  std::vector<Box> boxes_;
+  Buffer<Complex> values_;
+};
 
 /// The share of k-space that each sample stands for, in cells, so 1 for every sample of a full Cartesian
-/// scan.
-Buffer<float> density_weights(const Gridding& gridding);
+/// scan. `weights` are 1 on entry, or 0 for a sample to leave out.
+void compensate_density(const Gridding& gridding, std::span<float> weights);
 
 }  // namespace eigenstep

@@ -8,6 +8,7 @@
 #include "mri/maps/calibration.hpp"
 #include "mri/maps/interpolated_maps.hpp"
 #include "mri/maps/off_grid_centre.hpp"
+#include "mri/trajectory.hpp"
 
 namespace eigenstep {
 namespace {
@@ -76,7 +77,9 @@ EstimatedMaps estimate(const Scan& scan, Shape shape, const MapsOptions& options
   const Extent block = *std::max_element(blocks.begin(), blocks.end());
   if (block[0] == 0) {
     throw Error((scan.kspace->name().empty() ? "the k-space" : scan.kspace->name()) +
-                ": every sample is zero, so there is nothing to estimate coil maps from");
+                (scan.trajectory ? ": every sample is zero, or far from the centre of k-space"
+                                 : ": every sample is zero") +
+                ", so there is nothing to estimate coil maps from");
   }
   EstimatedMaps result;
   result.notes.push_back(fmt::format("maps by ESPIRiT from a centre of {}", fmt::join(block, " x ")));
@@ -101,7 +104,7 @@ EstimatedMaps estimate(const Scan& scan, Shape shape, const MapsOptions& options
 EstimatedMaps estimate_maps(const Scan& scan, const MapsOptions& options, const Communicator& communicator) {
   const Shape& data = scan.kspace->shape();
   check(options, data[axis::coil]);
-  if (scan.trajectory && !scan.grid) throw Error("a scan off the grid needs the size of its image");
+  if (scan.trajectory) check_trajectory(scan);
   Shape shape(scan.trajectory ? *scan.grid : data.extent(), data[axis::coil]);
   shape[axis::slice] = data[axis::slice];
   if (data[axis::coil] == 1) return {std::make_shared<UnitMaps>(shape), {"one coil, whose map is 1"}};

@@ -7,6 +7,8 @@
 #include "mri/coil_maps.hpp"
 #include "mri/mixed_coils.hpp"
 #include "mri/sense/cartesian.hpp"
+#include "mri/sense/off_grid.hpp"
+#include "mri/trajectory.hpp"
 
 namespace eigenstep {
 namespace {
@@ -47,12 +49,17 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
                            const ReconOptions& options)
     : scan_(scan), maps_are_estimated_(maps == nullptr) {
   check_kspace(scan_);
-  const Extent grid = scan_.kspace->shape().extent();
+  if (scan_.trajectory) {
+    prepare_trajectory(maps.get(), options);
+  } else if (options.density_compensation) {
+    throw Error("density compensation is for a scan off the grid, and this one has no trajectory");
+  }
+  const Extent grid = off_grid_ ? off_grid_->grid() : scan_.kspace->shape().extent();
   if (scan_.crop) check_crop(*scan_.crop, grid);
   if (maps_are_estimated_) {
     EstimatedMaps estimated = estimate_maps(scan_, {.sets = options.sets}, options.communicator);
     maps = std::move(estimated.maps);
-    notes_ = std::move(estimated.notes);
+    notes_.insert(notes_.end(), estimated.notes.begin(), estimated.notes.end());
   }
   check_maps(scan_, grid, *maps);
 
@@ -62,6 +69,23 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   image_shape_[axis::set] = maps->shape()[axis::set];
   kspace_ = mix_coils(scan_.kspace, scan_.coil_mixing);
   maps_ = mix_coils(std::move(maps), scan_.coil_mixing);
+}
+
+void SenseProblem::prepare_trajectory(const ArraySource* maps, const ReconOptions& options) {
+  if (!is_settled(scan_)) {
+    if (!scan_.grid && maps != nullptr) scan_.grid = maps->shape().extent();
+    settle_trajectory(scan_);
+    notes_.push_back(scan_.preparation.back());
+  }
+  const bool precondition = options.precondition && options.lambda != 0.0 && options.tolerance > 0;
+  off_grid_ = std::make_shared<OffGridSamplings>(
+      scan_, OffGridSamplings::Choices{options.density_compensation, precondition});
+  if (options.density_compensation) notes_.emplace_back("samples weighted by their density");
+  if (precondition) notes_.emplace_back("circulant preconditioner");
+  if (options.tolerance > 0 && options.tolerance < 1e-5) {
+    notes_.emplace_back(
+        "the residual is that of the gridded operator, which is within 1e-5 of the direct sum");
+  }
 }
 
 Index SenseProblem::maps_image(Index image) const {
@@ -77,15 +101,20 @@ Index SenseProblem::maps_image(Index image) const {
 template <class Real>
 std::unique_ptr<Encoding<Real>> SenseProblem::encode(Index image, const Communicator& communicator,
                                                      Tiles tiles) const {
-  std::unique_ptr<CartesianEncoding<Real>> encoding;
+  std::unique_ptr<Encoding<Real>> encoding;
   communicator.together([&] {
+    if (off_grid_) {
+      encoding = std::make_unique<OffGridEncoding<Real>>(*off_grid_, *kspace_, image, communicator);
+      return;
+    }
     const SampledLines sampled = read_sampled_lines(*kspace_, image);
     const Mask& mask = sampled.mask;
     const Tiling tiling =
         tiles == Tiles::one ? Tiling(mask.extent) : Tiling(mask.extent, mask.varying_axes());
-    encoding =
+    auto on_grid =
         std::make_unique<CartesianEncoding<Real>>(mask, tiling, kspace_->shape()[axis::coil], communicator);
-    encoding->load(sampled.lines);
+    on_grid->load(sampled.lines);
+    encoding = std::move(on_grid);
   });
   return encoding;
 }

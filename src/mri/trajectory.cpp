@@ -7,6 +7,8 @@
 #include <numbers>
 #include <vector>
 
+#include "core/memory.hpp"
+
 namespace eigenstep {
 namespace {
 
@@ -141,6 +143,30 @@ void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
   }
   scan.preparation.push_back(fmt::format("trajectory in {}, on a grid of {}{}", unit_name,
                                          fmt::join(grid, " x "), inferred ? " from its reach" : ""));
+}
+
+bool is_settled(const Scan& scan) {
+  return scan.grid && largest(reach_of(*scan.trajectory)) > pi * overshoot;
+}
+
+void check_trajectory(const Scan& scan) {
+  const Shape &data = scan.kspace->shape(), &own = scan.trajectory->shape();
+  bool fits = data[0] == 1 && own[0] == 3 && own.channels() == 1 && own.voxels() == 3 * data.voxels();
+  for (int d = axis::echo; d < axis::count; ++d) fits = fits && (own[d] == 1 || own[d] == data[d]);
+  if (!fits) {
+    throw Error(
+        fmt::format("the trajectory ({}) has {} points and the k-space ({}) has {} samples a coil; they must "
+                    "be 3 x samples x spokes and 1 x samples x spokes x coils",
+                    own.to_string(), own[1] * own[2], data.to_string(), data.voxels()));
+  }
+  if (!scan.grid || *std::min_element(scan.grid->begin(), scan.grid->end()) < 1) {
+    throw Error("a scan off the grid needs the size of its image");
+  }
+  // The Toeplitz weights and their transform, on a grid twice as long, are the largest arrays.
+  double cells = 1;
+  for (const Index length : *scan.grid) cells *= 2 * static_cast<double>(length) - 1;
+  require_memory(cells * (sizeof(Complex) + 2 * sizeof(float)),
+                 fmt::format("an image of {} from a trajectory", fmt::join(*scan.grid, " x ")));
 }
 
 std::span<const Complex> trajectory_of(const Scan& scan, Index image) {

@@ -25,6 +25,12 @@ std::optional<TrajectoryUnit> trajectory_unit_named(std::string_view name);
 /// Error where the unit or the size cannot be told.
 void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit = {});
 
+/// Whether a scan off the grid has its grid, and a trajectory that can only be in cycles per field of view.
+bool is_settled(const Scan& scan);
+
+/// Throws Error unless the scan has a grid, and a trajectory with a point for each sample.
+void check_trajectory(const Scan& scan);
+
 /// The points of one of the scan's images, three coordinates each. Images may share a trajectory.
 std::span<const Complex> trajectory_of(const Scan& scan, Index image);
 

@@ -159,14 +159,16 @@ TEST(Toeplitz, WeightsGiveTheNormalProduct) {
     Array samples = direct_sum(trajectory, grid, image, false);
     for (Index j = 0; j < samples.size(); ++j) samples[j] *= density.emplace_back(random_uniform(10, j));
 
-    // The least padding, twice the size, and more.
-    const Extent padded{2 * grid[0] - 1, 2 * grid[1], 2 * grid[2] + 3};
-    const Buffer<float> weights = toeplitz_weights(Gridding(trajectory, grid), trajectory, padded, density);
-    const Box voxels{.extent = grid}, cells{.extent = padded};
-    Array work{Shape(padded)}, product(image.shape());
+    const Multiplier<float> weights = PointSpread(Gridding(trajectory, grid), trajectory, density).toeplitz();
+    const Box voxels{.extent = squeezed(grid)}, cells{.extent = weights.grid};
+    Array work{Shape(weights.grid)}, product(image.shape());
     voxels.for_each([&](const Extent& n) { work[cells.offset(n)] = image[voxels.offset(n)]; });
     centred_dft(work, Direction::forward);
-    for (Index i = 0; i < work.size(); ++i) work[i] *= weights[i];
+    for (Index i = 0; i < work.size(); ++i) {
+      Extent k = centred(weights.grid).point(i);
+      for (int d = 0; d < 3; ++d) k[d] += k[d] < 0 ? weights.grid[d] : 0;
+      work[i] *= weights.values[cells.offset(k)];
+    }
     centred_dft(work, Direction::inverse);
     voxels.for_each([&](const Extent& n) { product[voxels.offset(n)] = work[cells.offset(n)]; });
     EXPECT_LT(relative_error(product, direct_sum(trajectory, grid, samples, true)), 1e-5)
@@ -182,8 +184,12 @@ TEST(Density, IsTheAreaThatASampleStandsFor) {
     trajectory[3 * points.offset(k)] = k[0] / 2.0F;
     trajectory[3 * points.offset(k) + 1] = k[1];
   });
-  for (const float weight : density_weights(Gridding(trajectory, {20, 15, 1})))
-    ASSERT_NEAR(weight, 0.5, 1e-4);
+  const Gridding gridding(trajectory, {20, 15, 1});
+  std::vector<float> weights(points.size(), 1);
+  compensate_density(gridding, weights);
+  for (const float weight : weights) ASSERT_NEAR(weight, 0.5, 1e-4);
+  const Multiplier<float> density = PointSpread(gridding, trajectory).smooth_density();
+  for (const float samples_in_cell : density.values) ASSERT_NEAR(samples_in_cell, 2, 1e-4);
 }
 
 }  // namespace

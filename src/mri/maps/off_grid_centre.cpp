@@ -1,7 +1,5 @@
 #include "mri/maps/off_grid_centre.hpp"
 
-#include <fmt/core.h>
-
 #include <eigenstep/solver.hpp>
 
 #include <algorithm>
@@ -9,6 +7,7 @@
 
 #include "core/box.hpp"
 #include "core/parallel.hpp"
+#include "fourier/tile_transform.hpp"
 #include "fourier/toeplitz.hpp"
 #include "mri/maps/calibration.hpp"
 #include "mri/trajectory.hpp"
@@ -46,6 +45,9 @@ CentralSamples collect(const Scan& scan, Index slice, const Extent& small) {
       for (Index i = 0; i < count; ++i) {
         const Complex* t = &trajectory[3 * (first + i)];
         if (!is_central(t)) continue;
+        bool taken = false;
+        for (Index coil = 0; coil < coils; ++coil) taken = taken || values[coil * count + i] != Complex(0);
+        if (!taken) continue;
         central.trajectory.insert(central.trajectory.end(), t, t + 3);
         for (Index coil = 0; coil < coils; ++coil) {
           const Complex value = central.values[coil].emplace_back(values[coil * count + i]);
@@ -105,44 +107,59 @@ Coverage find_coverage(const CentralSamples& central, const Extent& small) {
 /// linear relations between them that ESPIRiT looks for.
 class CoilImagesOperator final : public Operator<float> {
  public:
-  CoilImagesOperator(const Gridding& gridding, const CentralSamples& central, std::span<const float> density)
-      : voxels_{.extent = gridding.grid()},
-        space_(2 * voxels_.size() * std::ssize(central.values), {}, Field::complex) {
-    for (int d = 0; d < 3; ++d) padded_.extent[d] = smooth_length(2 * voxels_.extent[d] - 1);
-    weights_ = toeplitz_weights(gridding, central.trajectory, padded_.extent, density);
-    work_ = Array(Shape(padded_.extent, std::ssize(central.values)));
+  CoilImagesOperator(const Tiling& tiling, const Multiplier<float>& toeplitz, Index coils)
+      : space_(2 * lanes * tiling.tile_packs() * coils, {}, Field::split_complex),
+        coils_(coils),
+        transform_(tiling, toeplitz.grid),
+        weights_(transform_.arrange(toeplitz)),
+        ones_(tiling.tile_packs()) {
+    Box{.extent = tiling.extent()}.for_each([&](const Extent& voxel) {
+      const Tiling::Place place = tiling.place(voxel);
+      ones_[place.pack].set(place.lane, 1);
+    });
+    for (int i = 0; i < available_threads(); ++i) workspaces_.emplace_back(transform_.workspace_size(1));
   }
 
   const Space& space() const override { return space_; }
 
   void apply(std::span<const float> x, std::span<float> y) const override {
     constexpr float lambda = 1e-3F;
-    const auto* in = reinterpret_cast<const Complex*>(x.data());
-    auto* out = reinterpret_cast<Complex*>(y.data());
-    const Index coils = work_.shape()[axis::coil];
-    std::fill(work_.begin(), work_.end(), 0);
-    for (Index c = 0, i = 0; c < coils; ++c) {
-      voxels_.for_each([&](const Extent& n) { work_[c * padded_.size() + padded_.offset(n)] = in[i++]; });
-    }
-    centred_dft(work_, Direction::forward);
-    for (Index c = 0; c < coils; ++c) {
-      for (Index i = 0; i < padded_.size(); ++i) work_[c * padded_.size() + i] *= weights_[i];
-    }
-    centred_dft(work_, Direction::inverse);
-    for (Index c = 0, i = 0; c < coils; ++c) {
-      voxels_.for_each([&](const Extent& n) {
-        out[i] = work_[c * padded_.size() + padded_.offset(n)] + lambda * in[i];
-        ++i;
-      });
-    }
+    const Index size = std::ssize(x) / coils_;
+    parallel_for(coils_, [&](Index coil, int thread) {
+      const float* in = &x[coil * size];
+      float* out = &y[coil * size];
+      for (Index i = 0; i < size; ++i) out[i] = lambda * in[i];
+      transform_.add_normal(weights_.data(), {ones_.data(), 1}, reinterpret_cast<const Pack<float>*>(in),
+                            reinterpret_cast<Pack<float>*>(out), {workspaces_[thread].data(), 1});
+    });
   }
 
  private:
-  Box voxels_, padded_;
   Space space_;
-  Buffer<float> weights_;
-  mutable Array work_;
+  Index coils_;
+  TileTransform<float> transform_;
+  Buffer<Weights<float>> weights_;
+  Buffer<Pack<float>> ones_;
+  mutable std::vector<Buffer<Pack<float>>> workspaces_;
 };
+
+/// Replaces each coil's Aᴴ D y by the solution of its normal equations.
+void solve_coil_images(const Multiplier<float>& toeplitz, Array& images) {
+  const Tiling tiling(squeezed(images.shape().extent()));
+  const Index coils = images.shape()[axis::coil], packs = tiling.tile_packs();
+  const CoilImagesOperator normal(tiling, toeplitz, coils);
+  Buffer<float> b(normal.space().size()), x(b.size());
+  std::vector<Pack<float>*> targets;
+  for (Index coil = 0; coil < coils; ++coil)
+    targets.push_back(reinterpret_cast<Pack<float>*>(b.data()) + coil * packs);
+  pack_image<float>(images, 0, tiling, targets, [](std::span<const Complex>, Index) {});
+  // Stopping short of the tolerance costs only some accuracy where the samples are sparse.
+  cg(normal, b, x, {.tolerance = 3e-4, .max_iterations = 20});
+  for (Index coil = 0; coil < coils; ++coil) {
+    unpack_image(reinterpret_cast<const Pack<float>*>(x.data()) + coil * packs, 0, tiling, 1,
+                 &images[coil * images.shape().voxels()]);
+  }
+}
 
 }  // namespace
 
@@ -152,23 +169,17 @@ Array resample_centre(const Scan& scan, Index slice, Index size) {
   for (Index& length : small) length = std::min(length, size + 8);
   const Index coils = scan.kspace->shape()[axis::coil];
   CentralSamples central = collect(scan, slice, small);
-  if (central.count() == 0) {
-    throw Error(
-        "the trajectory does not pass through the centre of k-space, so coil maps cannot be estimated; "
-        "give them with --maps");
-  }
+  if (central.count() == 0) return Array(Shape(small, coils));
   const Coverage coverage = find_coverage(central, small);
 
   const Gridding gridding(central.trajectory, small);
-  Array rhs(Shape(small, coils)), images(rhs.shape());
+  Array images(Shape(small, coils));
   parallel_for(coils, [&](Index coil, int) {
     std::vector<Complex>& values = central.values[coil];
     for (Index i = 0; i < central.count(); ++i) values[i] *= coverage.density[i];
-    gridding.adjoint(values.data(), 1, &rhs[coil * gridding.voxels()]);
+    gridding.adjoint(values.data(), 1, &images[coil * gridding.voxels()]);
   });
-  // Stopping short of the tolerance costs only some accuracy where the samples are sparse.
-  cg(CoilImagesOperator(gridding, central, coverage.density), rhs, images,
-     {.tolerance = 3e-4, .max_iterations = 20});
+  solve_coil_images(PointSpread(gridding, central.trajectory, coverage.density).toeplitz(), images);
 
   centred_dft(images, Direction::forward);
   for (Index i = 0; i < images.size(); ++i) {

@@ -19,6 +19,8 @@ class Encoding {
 
   /// Eᴴ E. Its grid is squeezed like the tiling's extent, and is 1 on the axes that are not coupled.
   virtual Multiplier<Real> multiplier() const = 0;
+  /// If a preconditioner is wanted, the density of the samples in k-space to build it on.
+  virtual const Multiplier<float>* smooth_density() const { return nullptr; }
 
   /// The power of two by which the samples are held, so that the largest is near 1.
   virtual double data_scale() const = 0;

@@ -48,6 +48,13 @@ SenseSystem<Real>::SenseSystem(const Encoding<Real>& encoding, const ArraySource
       if (options_.observer && model_.division().splits_coils()) options_.observer(progress);
     };
   }
+  if (const Multiplier<float>* density = encoding.smooth_density()) {
+    division.communicator().together([&] {
+      preconditioner_ = std::make_unique<CirculantPreconditioner<Real>>(*density, model_, workers_[0].normal,
+                                                                        maps, maps_image);
+    });
+    workers_[0].solver.options().preconditioner = preconditioner_.get();
+  }
 }
 
 template <class Real>
@@ -95,6 +102,7 @@ template <class Real>
 Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<void(double)> progress) {
   const Stopwatch watch;
   const Division& division = model_.division();
+  if (preconditioner_) preconditioner_->set_lambda(lambda * model_.maps_scale() * model_.maps_scale());
   clear(tile_results_);
   for (History& of_tile : tile_histories_) of_tile.clear();
   std::atomic<Index> done = 0;

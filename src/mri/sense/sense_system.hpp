@@ -2,6 +2,7 @@
 
 #include <eigenstep/solver.hpp>
 
+#include "mri/sense/circulant.hpp"
 #include "mri/sense/outcome.hpp"
 #include "mri/sense/sense_operator.hpp"
 
@@ -59,6 +60,7 @@ class SenseSystem {
   SenseModel<Real> model_;
   Options options_;
   std::vector<Worker> workers_;
+  std::unique_ptr<CirculantPreconditioner<Real>> preconditioner_;
   Buffer<Real> b_, x_, all_tiles_;
   double data_scale_ = 1;
   double b_norm_ = 0;
