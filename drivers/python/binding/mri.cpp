@@ -1,0 +1,164 @@
+// Scans, their files, and their reconstruction.
+#include <eigenstep/io.hpp>
+#include <eigenstep/reconstructor.hpp>
+
+#include "arrays.hpp"
+#include "core/parallel.hpp"
+#include "io/array_files.hpp"
+#include "io/coil_mixing.hpp"
+#include "mri/coil_maps.hpp"
+#include "mri/trajectory.hpp"
+
+namespace eigenstep::python {
+
+namespace {
+
+void settle(Scan& scan, const Keywords& given) {
+  settle_trajectory(scan, trajectory_unit_named(given.get<std::string>("coord_unit").value_or("auto")));
+}
+
+Scan scan_from_arrays(nb::handle kspace, const nb::kwargs& keywords) {
+  const Keywords given(keywords);
+  Scan scan;
+  scan.kspace = view_of(kspace, "kspace");
+  if (const Source coord = view_of(given["coord"], "coord")) {
+    scan.trajectory = std::make_shared<Array>(Array::copy_of(*coord));
+  }
+  given.read("grid", scan.grid);
+  settle(scan, given);
+  if (const auto coils = given.get<Index>("virtual_coils")) io::compress_coils(scan, *coils);
+  return scan;
+}
+
+Scan scan_from_file(const nb::bytes& path, const nb::bytes& trajectory, const nb::kwargs& keywords) {
+  const Keywords given(keywords);
+  ScanOptions options{.trajectory = to_path(trajectory)};
+  given.read("axes", options.axes);
+  given.read("variable", options.variable);
+  given.read("coord_variable", options.trajectory_variable);
+  given.read("grid", options.size);
+  given.read("virtual_coils", options.virtual_coils);
+  given.read("whiten", options.whiten);
+  const std::string name = to_path(path);
+  Scan scan;
+  {
+    const nb::gil_scoped_release unlocked;
+    scan = read_scan(name, options);
+  }
+  settle(scan, given);
+  return scan;
+}
+
+ReconOptions recon_options(const Keywords& given, const std::atomic<bool>& cancel) {
+  ReconOptions options{.cancel = &cancel};
+  given.read("lamda", options.lambda);
+  given.read("tol", options.tolerance);
+  given.read("max_iter", options.max_iterations);
+  given.read("method", options.method);
+  given.read("precision", options.precision);
+  given.read("sets", options.sets);
+  given.read("threads", options.threads);
+  given.read("comm", options.communicator);
+  return options;
+}
+
+nb::tuple recon(const Scan& scan, const nb::kwargs& keywords) {
+  const Keywords given(keywords);
+  std::atomic<bool> cancel = false;
+  const ReconOptions options = recon_options(given, cancel);
+  const Source maps = view_of(given["maps"], "maps");
+  Reconstruction done;
+  run_interruptibly(cancel, [&] { done = reconstruct(scan, maps, options); });
+
+  nb::dict fields = to_dict(done.result, done.history);
+  fields["lamda"] = done.lambda;
+  fields["notes"] = to_texts(done.notes);
+  return nb::make_tuple(array_to_numpy(std::move(done.image)), fields);
+}
+
+nb::object estimate(const Scan& scan, const nb::kwargs& keywords) {
+  const Keywords given(keywords);
+  MapsOptions options;
+  given.read("sets", options.sets);
+  given.read("calib_width", options.calibration_size);
+  given.read("thresh", options.threshold);
+  given.read("crop", options.crop);
+  const Communicator ranks = to_communicator(given["comm"]);
+  const ThreadLimit limit(given.get<int>("threads").value_or(0));
+  std::atomic<bool> too_brief_to_cancel = false;
+  Source maps;
+  run_interruptibly(too_brief_to_cancel, [&] { maps = estimate_maps(scan, options, ranks).maps; });
+  return load_to_numpy(*maps);
+}
+
+class CancellableReconstructor {
+ public:
+  CancellableReconstructor(nb::handle maps, const Vector<const std::uint8_t>& sampled,
+                           const nb::kwargs& keywords) {
+    const ReconOptions options = recon_options(Keywords(keywords), cancel_);
+    const Source source = view_of(maps, "maps");
+    const nb::gil_scoped_release unlocked;
+    reconstructor_.emplace(*source, span_of(sampled), options);
+  }
+
+  nb::dict reconstruct(const Vector<const Complex>& kspace, const Vector<Complex>& image, bool is_warm) {
+    const auto start = is_warm ? Reconstructor::Start::from_last_image : Reconstructor::Start::from_zero;
+    Result result;
+    run_interruptibly(cancel_, [&] {
+      result = reconstructor_->reconstruct(span_of(kspace), span_of(image), start);
+      cancel_ = false;
+    });
+    return to_dict(result, {});
+  }
+
+  void cancel() { cancel_ = true; }
+
+ private:
+  std::atomic<bool> cancel_ = false;
+  std::optional<Reconstructor> reconstructor_;
+};
+
+void bind_files(nb::module_& module) {
+  module.def("has_named_axes",
+             [](const nb::bytes& path) { return io::input_format(to_path(path)) == io::Format::cfl; });
+  module.def("read_array", [](const nb::bytes& path, const std::string& variable) {
+    return load_to_numpy(*open_array(to_path(path), {.variable = variable}));
+  });
+  module.def("write_array", [](const nb::bytes& path, nb::handle array, const nb::kwargs& keywords) {
+    const Keywords given(keywords);
+    WriteOptions options;
+    if (const nb::object scan = given["scan"]; !scan.is_none())
+      options.geometry = nb::cast<const Scan&>(scan).geometry;
+    given.read("order", options.geometry.axis_order);
+    given.read("real", options.real);
+    const Source source = view_of(array, "the array");
+    const std::string name = to_path(path);
+    const nb::gil_scoped_release unlocked;
+    write_array(name, *source, options);
+  });
+}
+
+}  // namespace
+
+void bind_mri(nb::module_& module) {
+  nb::class_<Scan>(module, "Scan")
+      .def("lengths", [](const Scan& scan) { return lengths_of(scan.kspace->shape()); })
+      .def("grid", [](const Scan& scan) { return scan.grid.value_or(scan.kspace->shape().extent()); })
+      .def("kspace", [](const Scan& scan) { return load_to_numpy(*scan.kspace); })
+      .def("trajectory",
+           [](const Scan& scan) { return scan.trajectory ? load_to_numpy(*scan.trajectory) : nb::none(); })
+      .def("voxel_size", [](const Scan& scan) { return scan.geometry.voxel_size; })
+      .def("preparation", [](const Scan& scan) { return to_texts(scan.preparation); });
+  module.def("scan_from_arrays", scan_from_arrays);
+  module.def("scan_from_file", scan_from_file);
+  module.def("recon", recon);
+  module.def("maps", estimate);
+
+  nb::class_<CancellableReconstructor>(module, "Reconstructor")
+      .def(nb::init<nb::handle, const Vector<const std::uint8_t>&, const nb::kwargs&>())
+      .def("reconstruct", &CancellableReconstructor::reconstruct, nb::arg(), nb::arg().noconvert(), nb::arg())
+      .def("cancel", &CancellableReconstructor::cancel);
+  bind_files(module);
+}
+
+}  // namespace eigenstep::python

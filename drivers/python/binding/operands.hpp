@@ -1,0 +1,72 @@
+// The two kinds of matrix that Python hands to a solver: packed entries, and a pair of callables.
+#pragma once
+
+#include "common.hpp"
+#include "sparse/any_matrix.hpp"
+
+namespace eigenstep::python {
+
+/// Python callables that take and return vectors of reals.
+struct Products {
+  Products(nb::object forward_product, nb::object adjoint_product, Index rows, Index columns, bool is_complex,
+           nb::handle comm);
+
+  nb::object forward, adjoint;
+  Space range, domain;
+};
+
+template <class Real>
+class ProductOperator final : public Operator<Real>, public LeastSquaresOperator<Real> {
+ public:
+  explicit ProductOperator(const Products& products) : products_(products) {}
+
+  const Space& space() const override { return products_.domain; }
+  const Space& domain() const override { return products_.domain; }
+  const Space& range() const override { return products_.range; }
+  void apply(std::span<const Real> x, std::span<Real> y) const override { call(products_.forward, x, y); }
+  void adjoint(std::span<const Real> y, std::span<Real> x) const override { call(products_.adjoint, y, x); }
+
+ private:
+  static void call(nb::handle product, std::span<const Real> in, std::span<Real> out) {
+    const nb::gil_scoped_acquire locked;
+    const auto answer = nb::cast<Vector<const Real>>(product(copy_to_numpy(in)));
+    if (answer.size() != out.size()) throw Error("a product has the wrong length");
+    std::copy_n(answer.data(), out.size(), out.begin());
+  }
+
+  const Products& products_;
+};
+
+/// Either kind, or None, as the solvers want it. The Python object must outlive this.
+template <class Real>
+class Operand {
+ public:
+  explicit Operand(nb::handle object) {
+    if (nb::isinstance<AnyMatrix>(object)) {
+      matrix_ = nb::cast<AnyMatrix*>(object);
+    } else if (!object.is_none()) {
+      products_.emplace(nb::cast<const Products&>(object));
+    }
+  }
+
+  /// Null for None.
+  const Operator<Real>* hermitian() {
+    if (matrix_ == nullptr) return products_ ? &*products_ : nullptr;
+    if (const std::string& why_not = matrix_->why_not_hermitian(); !why_not.empty()) {
+      throw Error("the matrix " + why_not);
+    }
+    return &matrix_->forms<Real>().forward();
+  }
+
+  const LeastSquaresOperator<Real>& least_squares() {
+    return matrix_ != nullptr ? matrix_->forms<Real>().least_squares() : products_.value();
+  }
+
+ private:
+  AnyMatrix* matrix_ = nullptr;
+  std::optional<ProductOperator<Real>> products_;
+};
+
+void bind_operands(nb::module_& module);
+
+}  // namespace eigenstep::python

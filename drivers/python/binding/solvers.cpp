@@ -1,0 +1,150 @@
+// Linear systems and spectra. Vectors arrive as reals, and x is written in place.
+#include <eigenstep/schedule.hpp>
+#include <eigenstep/solver.hpp>
+
+#include "core/parallel.hpp"
+#include "operands.hpp"
+#include "sparse/matrix_solver.hpp"
+
+namespace eigenstep::python {
+
+namespace {
+
+/// The options of one solve, and what they point to.
+class Solve {
+ public:
+  explicit Solve(const Keywords& given) : callback_(given["callback"]) {
+    given.read("method", options_.method);
+    given.read("rtol", options_.tolerance);
+    given.read("maxiter", options_.max_iterations);
+    given.read("lamda", options_.lambda);
+    given.read("threads", options_.threads);
+    given.read("schedule", schedule_.values);
+    if (const auto minimum = given.get<double>("minimum")) options_.minimum = Minimum{*minimum};
+    if (!schedule_.values.empty()) options_.eigenstep.schedule = &schedule_;
+    options_.eigenstep.keep = &schedule_;
+    options_.cancel = &cancel_;
+    options_.observer = [this](const Progress& progress) { observe(progress); };
+  }
+
+  nb::dict run(FunctionRef<Result(Options)> solve) {
+    Result result;
+    run_interruptibly(cancel_, [&] { result = solve(options_); });
+    nb::dict fields = to_dict(result, history_);
+    if (!schedule_.values.empty()) fields["schedule"] = to_numpy(schedule_.values);
+    return fields;
+  }
+
+ private:
+  void observe(const Progress& progress) {
+    history_.push_back(progress);
+    if (callback_.is_none() || progress.iteration == 0) return;
+    const nb::gil_scoped_acquire locked;
+    callback_(progress.scale);
+  }
+
+  nb::object callback_;
+  Options options_;
+  Schedule schedule_;
+  std::atomic<bool> cancel_ = false;
+  std::vector<Progress> history_;
+};
+
+/// With a given method, and any kind of matrix and preconditioner. With `lamda`, it is least squares.
+template <class Real>
+nb::dict solve_operand(nb::handle matrix, const Vector<const Real>& b, const Vector<Real>& x,
+                       const nb::kwargs& keywords) {
+  const Keywords given(keywords);
+  Operand<Real> A(matrix), M(given["M"]);
+  const bool is_least_squares = !given["lamda"].is_none();
+  return Solve(given).run([&](Options options) {
+    options.preconditioner = M.hermitian();
+    return is_least_squares ? solve(A.least_squares(), span_of(b), span_of(x), options)
+                            : solve(*A.hermitian(), span_of(b), span_of(x), options);
+  });
+}
+
+/// As the command does it: what is not given is chosen to suit the matrix.
+nb::dict solve_matrix(AnyMatrix& matrix, const Vector<const double>& b, const Vector<double>& x,
+                      const nb::kwargs& keywords) {
+  const Keywords given(keywords);
+  std::vector<std::string> notes;
+  MatrixChoices choices;
+  if (const auto method = given.get<std::string>("method")) choices.method = method_named(*method);
+  given.read("M", choices.preconditioner);
+  given.read("lamda", choices.lambda);
+  given.read("precision", choices.precision);
+  choices.note = choices.warn = [&](const std::string& note) { notes.push_back(note); };
+
+  nb::dict fields = Solve(given).run([&](const Options& options) {
+    const ThreadLimit limit(options.threads);
+    return MatrixSolver(matrix, choices).solve(span_of(b), span_of(x), options);
+  });
+  fields["notes"] = to_texts(notes);
+  return fields;
+}
+
+/// Gives up at the next product once `cancel` is set on any rank.
+template <class Real>
+class Cancellable final : public Operator<Real> {
+ public:
+  Cancellable(const Operator<Real>& inner, const std::atomic<bool>& cancel)
+      : inner_(inner), cancel_(cancel) {}
+  const Space& space() const override { return inner_.space(); }
+  void apply(std::span<const Real> x, std::span<Real> y) const override {
+    if (space().communicator().max(cancel_ ? 1 : 0) > 0)
+      throw Error("the search for eigenvalues was cancelled");
+    inner_.apply(x, y);
+  }
+
+ private:
+  const Operator<Real>& inner_;
+  const std::atomic<bool>& cancel_;
+};
+
+nb::list to_list(std::vector<Eigenpair> pairs) {
+  nb::list list;
+  for (Eigenpair& pair : pairs) {
+    list.append(nb::make_tuple(pair.value, pair.error_bound, to_numpy(std::move(pair.vector))));
+  }
+  return list;
+}
+
+template <class Real>
+nb::dict find_spectrum(nb::handle matrix, const nb::kwargs& keywords) {
+  const Keywords given(keywords);
+  SpectrumOptions options;
+  given.read("smallest", options.smallest);
+  given.read("largest", options.largest);
+  given.read("tol", options.tolerance);
+  given.read("maxiter", options.max_steps);
+  given.read("vectors", options.vectors);
+  given.read("threads", options.threads);
+
+  Operand<Real> A(matrix);
+  std::atomic<bool> cancel = false;
+  Spectrum found;
+  run_interruptibly(cancel, [&] { found = spectrum(Cancellable(*A.hermitian(), cancel), options); });
+  nb::dict fields;
+  fields["converged"] = found.converged();
+  fields["condition"] = found.condition;
+  fields["products"] = found.products;
+  fields["smallest"] = to_list(std::move(found.smallest));
+  fields["largest"] = to_list(std::move(found.largest));
+  return fields;
+}
+
+}  // namespace
+
+void bind_solvers(nb::module_& module) {
+  bind_operands(module);
+  // A converted x would be a copy, and the solution would be lost with it.
+  const auto exact = nb::arg().noconvert();
+  module.def("solve_operand", solve_operand<float>, nb::arg(), exact, exact, nb::arg("keywords"));
+  module.def("solve_operand", solve_operand<double>, nb::arg(), exact, exact, nb::arg("keywords"));
+  module.def("solve_matrix", solve_matrix, nb::arg(), exact, exact, nb::arg("keywords"));
+  module.def("spectrum_single", find_spectrum<float>);
+  module.def("spectrum_double", find_spectrum<double>);
+}
+
+}  // namespace eigenstep::python

@@ -1,0 +1,48 @@
+"""Large sparse and matrix-free linear problems, and MRI reconstruction.
+
+Solvers take their arguments as SciPy's do, and MRI arrays have the coil first, as in SigPy. Every solver
+returns its answer and a `Result`, and gives the same bits on any number of threads.
+"""
+
+import os
+
+from . import _core
+from ._core import Error
+from ._files import read_array, read_matrix, read_scan, write_array
+from ._linear import Spectrum, cg, lsqr, minres, solve, spectrum
+from ._matrices import SparseMatrix
+from ._mri import Reconstructor, maps, recon
+from ._results import ConvergenceWarning, Result
+from ._scans import Scan
+
+__version__: str = _core.version
+HAS_MPI: bool = _core.has_mpi
+"""Whether functions take an mpi4py communicator as `comm`."""
+METHODS: tuple[str, ...] = _core.methods
+"""The names of the linear methods."""
+
+__all__ = [
+    "HAS_MPI",
+    "METHODS",
+    "ConvergenceWarning",
+    "Error",
+    "Reconstructor",
+    "Result",
+    "Scan",
+    "SparseMatrix",
+    "Spectrum",
+    "cg",
+    "lsqr",
+    "maps",
+    "minres",
+    "read_array",
+    "read_matrix",
+    "read_scan",
+    "recon",
+    "solve",
+    "spectrum",
+    "write_array",
+]
+
+# A forked child has none of OpenMP's threads, and would wait for them for ever.
+os.register_at_fork(before=_core.release_threads)

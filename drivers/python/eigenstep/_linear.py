@@ -1,0 +1,292 @@
+"""Linear systems, least squares and spectra."""
+
+import contextlib
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._core import Error
+from ._matrices import Array, Operand, as_reals, as_vector
+from ._results import ConvergenceWarning, Result, conclude
+
+Callback = Callable[[Array], object]
+
+
+def solve(
+    A: Any,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
+    *,
+    method: str | None = None,
+    rtol: float = 1e-8,
+    atol: float = 0,
+    maxiter: int | None = None,
+    M: Any = None,
+    damp: float | None = None,
+    callback: Callback | None = None,
+    schedule: ArrayLike | None = None,
+    minimum: float | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> tuple[Array, Result]:
+    """Solves A x = b, or minimises |A x - b|^2 + damp^2 |x|^2, choosing whatever is not given.
+
+    Args:
+        A: A 2D array, a SciPy sparse matrix, a `SparseMatrix`, a `LinearOperator`, or a callable x -> A x.
+        b: The right-hand side. The solve is in single precision only if both A and b are.
+        x0: The first guess, which is not changed. Zero by default.
+        method: One of `METHODS`. By default "cg" for a Hermitian matrix, "minres" if that proves indefinite,
+            and "lsqr" for any other. A square operator without entries is taken to be Hermitian.
+        rtol, atol: Stop at |b - A x| <= max(rtol |b|, atol). For least squares, rtol is on the normal
+            equations and there is no atol. With both 0, run exactly `maxiter` iterations.
+        maxiter: The most iterations.
+        M: A preconditioner near the inverse of A, in any form that A may have; or, for a matrix with
+            entries, "none", "jacobi", "ic" or "polynomial". By default one is chosen as the command does.
+        damp: The root of the penalty, which makes the problem least squares.
+        callback: Is given a copy of the iterate whenever the method knows its residual.
+        schedule: For "eigenstep", the values from an earlier `Result.schedule`.
+        minimum: For the scaled methods, the least value of x'A x / 2 - b'x, or of the least-squares sum.
+        threads: By default OpenMP's count.
+        comm: An mpi4py communicator. A then has this rank's rows, and all vectors are its parts.
+
+    Returns:
+        x, and the `Result`. If the tolerance was not met, x is the best iterate, and there is a
+        `ConvergenceWarning`. Bad input raises `Error`.
+    """
+    options = {"maxiter": maxiter, "threads": threads, "schedule": schedule, "minimum": minimum}
+    return _solve(A, b, x0, method, rtol, atol, M, damp, callback, comm, options)
+
+
+def cg(
+    A: Any,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
+    *,
+    rtol: float = 1e-8,
+    atol: float = 0,
+    maxiter: int | None = None,
+    M: Any = None,
+    callback: Callback | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> tuple[Array, Result]:
+    """Conjugate gradients, for a Hermitian positive definite A. As `solve`, but with no M by default."""
+    options = {"maxiter": maxiter, "threads": threads}
+    return _solve(A, b, x0, "cg", rtol, atol, _or_none(M), None, callback, comm, options)
+
+
+def minres(
+    A: Any,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
+    *,
+    rtol: float = 1e-8,
+    atol: float = 0,
+    maxiter: int | None = None,
+    M: Any = None,
+    callback: Callback | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> tuple[Array, Result]:
+    """MINRES, for any Hermitian A. As `solve`, but with no M by default."""
+    options = {"maxiter": maxiter, "threads": threads}
+    return _solve(A, b, x0, "minres", rtol, atol, _or_none(M), None, callback, comm, options)
+
+
+def lsqr(
+    A: Any,
+    b: ArrayLike,
+    damp: float = 0,
+    *,
+    x0: ArrayLike | None = None,
+    rtol: float = 1e-8,
+    maxiter: int | None = None,
+    M: Any = None,
+    callback: Callback | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> tuple[Array, Result]:
+    """LSQR, which minimises |A x - b|^2 + damp^2 |x|^2 for any A. As `solve`, but with no M by default.
+
+    The penalty is on x, and not on x - x0 as it is in SciPy.
+    """
+    options = {"maxiter": maxiter, "threads": threads}
+    return _solve(A, b, x0, "lsqr", rtol, 0, _or_none(M), damp, callback, comm, options)
+
+
+def _or_none(preconditioner: Any) -> Any:
+    return "none" if preconditioner is None else preconditioner
+
+
+def _vector_type(*dtypes: np.dtype[Any]) -> np.dtype[Any]:
+    """The library's type that holds all of these. Integers count as double."""
+    is_complex = any(dtype.kind == "c" for dtype in dtypes)
+    is_single = all(dtype.char in "efF" for dtype in dtypes)
+    return np.dtype(("F" if is_single else "D") if is_complex else ("f" if is_single else "d"))
+
+
+def _relative_tolerance(b: Array, rtol: float, atol: float, comm: Any) -> float:
+    if atol == 0:
+        return rtol
+    if not atol > 0:
+        raise Error(f"atol is {atol}, and cannot be negative")
+    own = float(np.hypot.reduce(np.abs(b), dtype=float, initial=0))
+    norm = float(np.hypot.reduce(comm.allgather(own))) if comm is not None else own
+    return max(rtol, atol / norm) if norm > 0 else rtol
+
+
+def _solve(
+    matrix: Any,
+    rhs: ArrayLike,
+    x0: ArrayLike | None,
+    method: str | None,
+    rtol: float,
+    atol: float,
+    preconditioner: Any,
+    damp: float | None,
+    callback: Callback | None,
+    comm: Any,
+    options: dict[str, Any],
+) -> tuple[Array, Result]:
+    b = np.asarray(rhs)
+    if b.ndim == 0 or b.dtype.kind not in "biufc":
+        raise TypeError("b must be a vector of numbers")
+    is_named = preconditioner is None or isinstance(preconditioner, str)
+    A = Operand(
+        matrix, "A", len(b), comm, pack_dense=method is None or (is_named and preconditioner != "none")
+    )
+    M = None if is_named else Operand(preconditioner, "M", A.columns, A.comm)
+    if damp is None and (method == "lsqr" or not A.is_square()):
+        damp = 0
+    if damp is not None and atol != 0:
+        raise Error("least squares takes rtol alone, which is on the normal equations")
+    if M and (M.rows, M.columns) != (A.columns, A.columns):
+        raise Error(f"M is {M.rows} x {M.columns}, and must be {A.columns} x {A.columns}")
+    if not A.packed and is_named and preconditioner not in (None, "none"):
+        raise Error(f"the preconditioner {preconditioner!r} needs the entries of A: give a matrix")
+
+    wanted = _vector_type(A.dtype, b.dtype)
+    if np.iscomplexobj(0 if x0 is None else x0) or (M and M.dtype.kind == "c"):
+        wanted = np.result_type(wanted, np.complex64)
+    with A.lock, M.lock if M else contextlib.nullcontext():
+        dtype = A.working_type(M.working_type(wanted) if M else wanted)
+        if M:
+            M.working_type(dtype)
+        elif A.packed:
+            # Its vectors are double, and it makes single copies itself, which a callback could not see.
+            options["precision"] = "single" if wanted.char in "fF" and not callback else "double"
+            dtype = np.result_type(dtype, np.float64)
+        b = as_vector(b, "b", A.rows, dtype)
+        x = np.zeros(A.columns, dtype) if x0 is None else as_vector(x0, "x0", A.columns, dtype).copy()
+
+        def as_wanted(vector: Array) -> Array:
+            return np.ascontiguousarray(vector if wanted.kind == "c" else vector.real, wanted)
+
+        options["rtol"] = _relative_tolerance(b, rtol, atol, A.comm)
+        options["lamda"] = None if damp is None else float(damp) ** 2
+        options["callback"] = (lambda scale: callback(as_wanted(x / scale))) if callback else None
+        if options["rtol"] == 0 and options["maxiter"] is None:
+            raise Error("a tolerance of 0 runs a fixed number of iterations: give it as maxiter")
+        if A.packed and not M:
+            packed = A.packed._packed
+            fields = _core.solve_matrix(
+                packed, as_reals(b), as_reals(x), method=method, M=preconditioner, **options
+            )
+        else:
+            fields = _solve_by_products(A, M, b, x, method, options)
+    return as_wanted(x), conclude(fields, options["rtol"], depth=2)
+
+
+def _solve_by_products(
+    A: Operand, M: Operand | None, b: Array, x: Array, method: str | None, options: dict[str, Any]
+) -> dict[str, Any]:
+    # MINRES suits every Hermitian operator, but CG is the cheaper where it works.
+    def run(name: str) -> dict[str, Any]:
+        inverse = M.for_core(x.dtype) if M else None
+        return _core.solve_operand(
+            A.for_core(x.dtype), as_reals(b), as_reals(x), method=name, M=inverse, **options
+        )
+
+    first = run(method or ("cg" if options["lamda"] is None else "lsqr"))
+    if method is not None or first["stop_reason"] != "not_positive_definite":
+        return first
+    if options["maxiter"] is not None:
+        options["maxiter"] -= first["iterations"]
+    second = run("minres")
+    for total in ("iterations", "products", "reductions", "seconds", "history"):
+        second[total] = first[total] + second[total]
+    return second | {"notes": ["method: minres, since the operator has proved not to be positive definite"]}
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The ends of a spectrum. Each array has the most extreme eigenvalue first."""
+
+    smallest: Array
+    largest: Array
+    condition: float | None
+    """max |eigenvalue| / min |eigenvalue|, or None where the ends do not determine it."""
+    converged: bool
+    """If not, the true ends may lie beyond these."""
+    products: int
+    smallest_errors: Array = field(repr=False)
+    largest_errors: Array = field(repr=False)
+    """A has an eigenvalue within this distance of each value."""
+    smallest_vectors: Array | None = field(repr=False)
+    largest_vectors: Array | None = field(repr=False)
+    """Unit eigenvectors as columns, if they were asked for."""
+
+
+def spectrum(
+    A: Any,
+    k: int = 1,
+    *,
+    which: str = "BE",
+    tol: float = 1e-6,
+    maxiter: int | None = None,
+    return_eigenvectors: bool = False,
+    n: int | None = None,
+    dtype: Any = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> Spectrum:
+    """The k smallest and k largest eigenvalues of a Hermitian A, by Lanczos, with error bounds.
+
+    Args:
+        A: In any form that `solve` takes. A callable needs its size `n`, and its `dtype` unless it is float.
+        which: "SA" for the smallest alone, "LA" for the largest alone, "BE" for k at both ends.
+        tol: The error bound to reach, relative to each eigenvalue.
+        maxiter: The most Lanczos steps for each eigenvalue.
+    """
+    if which not in ("SA", "LA", "BE"):
+        raise Error(f"which is {which!r}, and must be 'SA', 'LA' or 'BE'")
+    operand = Operand(A, "A", n, comm)
+    if not operand.is_square():
+        raise Error("the matrix is not square, so it has no eigenvalues")
+    wanted = _vector_type(np.dtype(dtype or getattr(A, "dtype", None) or float))
+    with operand.lock:
+        working = operand.working_type(np.result_type(wanted, operand.dtype))
+        find = _core.spectrum_single if working.char in "fF" and not operand.packed else _core.spectrum_double
+        fields = find(
+            operand.for_core(working),
+            smallest=0 if which == "LA" else k,
+            largest=0 if which == "SA" else k,
+            tol=tol,
+            maxiter=maxiter,
+            vectors=bool(return_eigenvectors),
+            threads=threads,
+        )
+    for end in ("smallest", "largest"):
+        pairs = fields[end]
+        vectors = [reals.view(complex if working.kind == "c" else float) for _, _, reals in pairs]
+        fields[end] = np.array([value for value, _, _ in pairs])
+        fields[f"{end}_errors"] = np.array([error for _, error, _ in pairs])
+        fields[f"{end}_vectors"] = np.column_stack(vectors) if return_eigenvectors and pairs else None
+    if not fields["converged"]:
+        warnings.warn("some eigenvalues are only bounds: raise maxiter", ConvergenceWarning, stacklevel=2)
+    return Spectrum(**fields)

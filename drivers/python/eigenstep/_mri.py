@@ -1,0 +1,212 @@
+"""SENSE reconstruction and coil maps."""
+
+import os
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _axes, _core
+from ._axes import COIL, SET, SPACE
+from ._core import Error
+from ._files import Path, read_scan
+from ._matrices import Array
+from ._results import Result, conclude
+from ._scans import Scan, scan_from_arrays
+
+
+def _as_scan(
+    kspace: ArrayLike | Scan | Path,
+    coord: ArrayLike | None,
+    shape: Sequence[int] | None,
+    axes: str | None,
+    **options: Any,
+) -> Scan:
+    if not isinstance(kspace, Scan | str | os.PathLike):
+        return scan_from_arrays(kspace, coord, shape, axes, **options)
+    if coord is not None:
+        raise Error("coord goes with an array of k-space. For a file, give its trajectory to read_scan")
+    if not isinstance(kspace, Scan):
+        return read_scan(kspace, axes=axes, shape=shape, **options)
+    if shape is not None or axes is not None or options["virtual_coils"] is not None:
+        raise Error("a Scan has its axes, shape and coils already: give them to read_scan")
+    return kspace
+
+
+def recon(
+    kspace: ArrayLike | Scan | Path,
+    maps: ArrayLike | None = None,
+    lamda: float | None = None,
+    *,
+    coord: ArrayLike | None = None,
+    coord_unit: str = "auto",
+    shape: Sequence[int] | None = None,
+    axes: str | None = None,
+    virtual_coils: int | None = None,
+    sets: int | None = None,
+    method: str = "cg",
+    tol: float = 1e-4,
+    max_iter: int | None = None,
+    precision: str = "single",
+    threads: int | None = None,
+    comm: Any = None,
+) -> tuple[Array, Result]:
+    """SENSE: the image x that minimises |A x - y|^2 + lamda |x|^2, as the command finds it.
+
+    Complex arrays are read where they lie, in any order of memory.
+
+    Args:
+        kspace: (coil, space...), with zeros where nothing was sampled; or a `Scan`; or a file's name.
+        maps: (coil, space...), or with the axes of `kspace`, or with an axis of sets before those. Without
+            them, they are estimated from the centre of k-space.
+        lamda: The penalty. The default is the command's.
+        coord: Off the grid, the points of k-space as (samples..., 2 or 3); `kspace` is (coil, samples...).
+        coord_unit: "cycles" per field of view, "normalised" to ±0.5, "radians", or "auto" to tell from it.
+        shape: The grid for `coord`. By default that of the maps, or what the trajectory reaches.
+        axes: The axes of `kspace` if they are others, such as "slice,time,coil,read,phase".
+        virtual_coils: Compresses the coils to so many.
+        sets: The sets of maps to estimate. By default there is a second if the object folds over.
+        method: One of `METHODS`.
+        tol: The relative residual of the normal equations. With 0, run exactly `max_iter` iterations.
+        precision: "single" or "double", for the solve. The image is complex64.
+        threads: By default OpenMP's count.
+        comm: An mpi4py communicator. Every rank gives the whole input, and gets the whole image.
+
+    Returns:
+        The image, with the axes of `kspace` but for the coils, and the `Result`.
+    """
+    if coord is not None and maps is not None and shape is None:
+        shape = np.shape(maps)[-np.shape(coord)[-1] :]
+    if maps is not None and sets is not None:
+        raise Error("sets is for estimated maps: those that are given are used as they are")
+    scan = _as_scan(kspace, coord, shape, axes, coord_unit=coord_unit, virtual_coils=virtual_coils)
+    image, fields = _core.recon(
+        scan._scan,
+        maps=None if maps is None else scan._view_maps(maps),
+        lamda=lamda,
+        sets=sets,
+        method=method,
+        tol=tol,
+        max_iter=max_iter,
+        precision=precision,
+        threads=threads,
+        comm=comm,
+    )
+    fields["notes"] = scan.preparation + fields["notes"]
+    return scan._to_user(_shared(image, comm), without=[COIL]), conclude(fields, tol)
+
+
+def _shared(image: Array | None, comm: Any) -> Array:
+    """The root's image, on every rank."""
+    if comm is not None:
+        shape = comm.bcast(None if image is None else image.shape)
+        image = np.empty(shape, np.complex64, order="F") if image is None else image
+        comm.Bcast(image.reshape(-1, order="F"))
+    assert image is not None
+    return image
+
+
+def maps(
+    kspace: ArrayLike | Scan | Path,
+    *,
+    coord: ArrayLike | None = None,
+    coord_unit: str = "auto",
+    shape: Sequence[int] | None = None,
+    axes: str | None = None,
+    sets: int | None = None,
+    calib_width: int | None = None,
+    thresh: float | None = None,
+    crop: float | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> Array:
+    """Coil maps by ESPIRiT, from the fully sampled centre. The arguments are those of `recon`, and:
+
+    Args:
+        calib_width: The most samples an axis that the maps come from.
+        thresh: The share of the largest squared singular value below which a kernel counts as noise.
+        crop: A map is zero where its eigenvalue, which is 1 inside the object, is below this.
+
+    Returns:
+        Maps with the axes of `kspace`, and before those an axis of sets if there are two.
+    """
+    scan = _as_scan(kspace, coord, shape, axes, coord_unit=coord_unit, virtual_coils=None)
+    options = {"sets": sets, "calib_width": calib_width, "thresh": thresh, "crop": crop}
+    return scan._to_user(_core.maps(scan._scan, threads=threads, comm=comm, **options))
+
+
+class Reconstructor:
+    """SENSE for a pipeline: set up once for given maps and Cartesian sampling, then called for each frame.
+
+    Frames are read, and images written, where they lie if they are complex64 in C's order. It serves one
+    frame at a time; for several at once, make one for each thread.
+
+    Args:
+        maps: (coil, space...), or (set, coil, space...).
+        sampled: True where the frames have a sample. It has the axes of space, and may have length 1 along
+            those where it is constant.
+        lamda: The penalty.
+        method, tol, max_iter, precision, threads, comm: As in `recon`. "eigenstep" reuses its schedule.
+    """
+
+    def __init__(
+        self,
+        maps: ArrayLike,
+        sampled: ArrayLike,
+        lamda: float = 0.01,
+        *,
+        method: str = "cg",
+        tol: float = 1e-4,
+        max_iter: int | None = None,
+        precision: str = "single",
+        threads: int | None = None,
+        comm: Any = None,
+    ) -> None:
+        array, mask = _axes.as_complex(maps, "maps"), np.asarray(sampled)
+        channels = array.ndim - mask.ndim
+        space = array.shape[channels:]
+        if (
+            channels not in (1, 2)
+            or not 1 <= mask.ndim <= 3
+            or any(length not in (1, wanted) for length, wanted in zip(mask.shape, space, strict=True))
+        ):
+            raise Error(f"maps of shape {array.shape} and sampling of shape {mask.shape} do not fit")
+        self.kspace_shape = array.shape[channels - 1 :]
+        self.image_shape = array.shape[: channels - 1] + space
+        self._tolerance, self._comm = tol, comm
+        self._lock = threading.Lock()
+        # C's order, read backwards, is the library's. The problem is the same with its axes reversed.
+        layout = [SET, COIL][-channels:] + SPACE[: mask.ndim][::-1]
+        self._core = _core.Reconstructor(
+            _axes.to_library(array, layout),
+            np.broadcast_to(mask != 0, space).astype(np.uint8).ravel(),
+            lamda=lamda,
+            method=method,
+            tol=tol,
+            max_iter=max_iter,
+            precision=precision,
+            threads=threads,
+            comm=comm,
+        )
+
+    def __call__(
+        self, kspace: ArrayLike, *, out: Array | None = None, warm_start: bool = False
+    ) -> tuple[Array, Result]:
+        """Reconstructs a frame, into `out` if it is given. `warm_start` starts from the last image."""
+        frame = np.require(kspace, np.complex64, ["C", "A", "E"])
+        if frame.shape != self.kspace_shape:
+            raise Error(f"the frame has the shape {frame.shape}, and must have {self.kspace_shape}")
+        image = np.empty(self.image_shape, np.complex64) if out is None else out
+        if image.shape != self.image_shape or image.dtype != np.complex64 or not image.flags.carray:
+            raise Error(f"out must be a writable complex64 array of shape {self.image_shape}, in C's order")
+        with self._lock:
+            fields = self._core.reconstruct(frame.reshape(-1), image.reshape(-1), bool(warm_start))
+            if self._comm is not None:
+                self._comm.Bcast(image)
+        return image, conclude(fields, self._tolerance)
+
+    def cancel(self) -> None:
+        """From another thread, stops the frame in progress, or else the next, with the reason "cancelled"."""
+        self._core.cancel()

@@ -1,0 +1,54 @@
+"""What a solve reports."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver returned its best iterate, which does not meet the tolerance."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """How a solve went. It prints as one sentence."""
+
+    converged: bool
+    """Whether `relative_residual` meets the tolerance."""
+    stop_reason: str
+    """Such as "converged", "iteration_limit", "stagnated" or "not_positive_definite"."""
+    method: str
+    iterations: int
+    products: int
+    reductions: int
+    relative_residual: float
+    """|b - A x| / |b|, recomputed from x. For least squares and MRI, that of the normal equations."""
+    seconds: float
+    message: str = field(repr=False)
+    history: list[float] = field(repr=False)
+    """The method's own estimates of the relative residual."""
+    notes: list[str] = field(default_factory=list)
+    """What was chosen on the way, and why."""
+    lamda: float | None = None
+    """The penalty that a reconstruction used."""
+    schedule: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
+    """The values that the eigenstep method learnt. Pass them as `schedule` with the next right-hand side."""
+
+    def __bool__(self) -> bool:
+        # SciPy's second value is true on failure, so either answer would mislead somebody.
+        raise TypeError("a Result is neither true nor false: ask for its `converged`")
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def conclude(fields: dict[str, Any], tolerance: float, depth: int = 1) -> Result:
+    """Warns the caller, who is `depth` calls above, unless the solve did what was asked or was cancelled."""
+    result = Result(**fields)
+    ran_its_course = tolerance == 0 and result.stop_reason in ("iteration_limit", "stagnated")
+    if not (result.converged or ran_its_course or result.stop_reason == "cancelled"):
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=depth + 2)
+    return result
