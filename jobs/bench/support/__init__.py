@@ -1,13 +1,14 @@
 """What the benchmarks share: processes and their timing, the machine, tables, and installing peers."""
 
 from bench.support.machine import cores, describe_machine, processor
-from bench.support.peers import build, install_debian, install_python, package_version
+from bench.support.peers import build, build_python_package, install_debian, install_python, package_version
 from bench.support.processes import (
     EIGENSTEP,
     ROOT,
     BenchmarkError,
     Command,
     Timing,
+    median_seconds,
     mpirun,
     report_of,
     run,
@@ -24,10 +25,12 @@ __all__ = [
     "Command",
     "Timing",
     "build",
+    "build_python_package",
     "cores",
     "describe_machine",
     "install_debian",
     "install_python",
+    "median_seconds",
     "mpirun",
     "package_version",
     "print_table",

@@ -2,6 +2,7 @@
 
 import importlib
 import subprocess
+import sys
 
 from bench.support.machine import cores
 from bench.support.processes import ROOT, BenchmarkError, run
@@ -35,3 +36,10 @@ def build(*targets: str) -> None:
     """CMake targets beyond the command. It configures first, to find a peer that was just installed."""
     run(["cmake", "-S", ROOT, "-B", ROOT / "build"])
     run(["cmake", "--build", ROOT / "build", "--parallel", cores(), "--target", *targets])
+
+
+def build_python_package() -> None:
+    """After this, `import eigenstep` gives the package of this tree."""
+    run([ROOT / "run", "python", "-c", "import eigenstep"])
+    sys.path.insert(0, str(ROOT / "build" / "python"))
+    importlib.invalidate_caches()

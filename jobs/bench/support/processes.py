@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -91,3 +91,14 @@ def time_processes(
 
 def time_process(command: Command, repeats: int = 5, environment: Environment = None) -> Timing:
     return time_processes([command], repeats, environment)[0]
+
+
+def median_seconds(work: Callable[[], object], repeats: int) -> float:
+    """Times a call in this process, after a first one that warms it up."""
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
