@@ -61,8 +61,14 @@ ExitCode run(const std::vector<std::string>& words, const Ranks& ranks, const St
 int main(int argc, char** argv) {
   using namespace eigenstep::cli;
   const eigenstep::Stopwatch clock;
+  // Starting MPI takes long enough for a scheduler's signal to arrive meanwhile.
+  const bool saves_work = std::any_of(argv + 1, argv + argc, [](std::string_view word) {
+    return word == "--checkpoint" || word.starts_with("--checkpoint=");
+  });
+  if (saves_work) treat_signals_as_requests();
   Ranks ranks;
   handle_signals();
+  if (saves_work) treat_signals_as_requests();
 
   ExitCode code = ExitCode::bad_input;
   std::string failure;

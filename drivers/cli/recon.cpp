@@ -54,6 +54,9 @@ class Recon final : public Command {
     job.add_phase("solve", done.seconds.solve);
     for (const std::string& note : done.notes) job.note("  " + note);
     job.report()["notes"] = done.notes;
+    if (done.result.stop_reason == StopReason::cancelled) {
+      return solver_.conclude(job, done.result, done.lambda, done.history);
+    }
 
     job.world().together([&] {
       if (job.world().is_root())
@@ -74,7 +77,9 @@ class Recon final : public Command {
                          .density_compensation = density_compensation_,
                          .precondition = !no_preconditioner_,
                          .communicator = job.world(),
-                         .progress = [&job](double share) { job.progress("solving", share); }};
+                         .cancel = solver.cancel,
+                         .progress = [&job](double share) { job.progress("solving", share); },
+                         .journal = solver_.checkpoints().journal()};
     if (solver.max_iterations) options.max_iterations = *solver.max_iterations;
     return options;
   }

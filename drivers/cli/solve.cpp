@@ -43,6 +43,7 @@ class SolveCommand final : public Command {
     const Result result = solver.solve(input.b, input.x, std::move(options));
     job.end_phase("solve");
     const ExitCode code = solver_.conclude(job, result, solver.lambda().value_or(0));
+    if (code == ExitCode::checkpointed) return code;
     job.report()["preconditioner"] = solver.preconditioner().name;
     if (const auto shift = solver.preconditioner().shift) job.report()["shift"] = *shift;
     if (solver.lambda()) report_norms(job, solver.norms(input.b, input.x));

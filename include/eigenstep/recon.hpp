@@ -7,6 +7,8 @@
 
 namespace eigenstep {
 
+class Journal;
+
 struct ReconOptions {
   std::optional<double> lambda = 0.01;
   /// The relative residual of the normal equations that each slice, echo and frame must reach.
@@ -29,6 +31,8 @@ struct ReconOptions {
   const std::atomic<bool>* cancel = nullptr;
   /// Is told the share of this rank's work that is done, from any of its threads.
   std::function<void(double)> progress;
+  /// Where the command keeps its checkpoints. The type is not public.
+  Journal* journal = nullptr;
 };
 
 struct Reconstruction {

@@ -143,8 +143,9 @@ StopReason Loop<Real>::solve() {
     if (state_.true_norm <= system_.target_) return StopReason::converged;
     if (limit > 0) iteration_.start(system_, state_.true_norm);
   }
-  while (result_.iterations < limit) {
-    if (const auto stop = answer_requests()) return *stop;
+  // A solve that can be resumed takes a step before it stops, so that a chain of short runs comes to an end.
+  for (bool may_stop = checkpointer == nullptr; result_.iterations < limit; may_stop = true) {
+    if (const auto stop = may_stop ? answer_requests() : std::nullopt) return *stop;
     if (const auto stop = advance()) return *stop;
   }
   return StopReason::iteration_limit;

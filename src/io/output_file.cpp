@@ -234,6 +234,12 @@ OutputFile& Outputs::add_shared(const std::string& path) {
   return *files_.back();
 }
 
+void Outputs::sync() const {
+  ranks_.together([&] {
+    for (const auto& file : files_) file->sync();
+  });
+}
+
 void Outputs::commit() {
   ranks_.together([&] {
     for (const auto& file : files_) file->close();

@@ -71,7 +71,8 @@ class Outputs {
   OutputFile& add(const std::string& path);
   /// A file that all ranks fill by `write_at`. Every rank must call this.
   OutputFile& add_shared(const std::string& path);
-  /// Every rank must call this.
+  /// Waits until all contents are on the disk. Every rank must call this, as it must `commit`.
+  void sync() const;
   void commit();
 
  private:

@@ -10,19 +10,13 @@
 #include "core/sharing.hpp"
 #include "core/stopwatch.hpp"
 #include "mri/finish_image.hpp"
+#include "mri/image_journal.hpp"
 #include "mri/problem.hpp"
 #include "mri/sense/magnitude.hpp"
 #include "mri/sense/sense_system.hpp"
 
 namespace eigenstep {
 namespace {
-
-struct ImageOutcome {
-  Result result;
-  /// Where the solve was in double precision, the residual of the image as it is stored.
-  double stored_residual;
-  bool has_samples, has_maps;
-};
 
 /// The residual falls about geometrically, so the share of its digits gained is the share of the time.
 double share_done(const Progress& progress, const ReconOptions& options) {
@@ -41,6 +35,10 @@ class Pipeline {
         image_size_(shape_.voxels() * shape_[axis::set]),
         outcomes_(shape_.images()),
         histories_(shape_.images()) {}
+
+  ~Pipeline() {
+    if (options_.journal != nullptr) options_.journal->release("");
+  }
 
   Reconstruction run() {
     const Stopwatch watch;
@@ -74,6 +72,7 @@ class Pipeline {
                   [&](double share) { tell((static_cast<double>(image) + share) / shape_.images()); });
       add_seconds(outcomes_[image].result, 1);
     }
+    save_if_cancelled();
   }
 
   void solve_side_by_side() {
@@ -94,6 +93,7 @@ class Pipeline {
       add_seconds(outcomes_[image_of(own)].result, available_threads());
 
     share_values(world, std::span(outcomes_));
+    save_if_cancelled();
     share_histories(world, histories_);
     collect_images(own_images);
   }
@@ -114,7 +114,28 @@ class Pipeline {
     world.exchange(outgoing, incoming);
   }
 
+  void save_if_cancelled() const {
+    const auto is_cancelled = [](const ImageOutcome& outcome) {
+      return outcome.result.stop_reason == StopReason::cancelled;
+    };
+    if (options_.journal != nullptr && std::any_of(outcomes_.begin(), outcomes_.end(), is_cancelled)) {
+      options_.journal->flush();
+    }
+  }
+
+  std::optional<ImageJournal> journal_of(Index image) const {
+    if (options_.journal == nullptr) return std::nullopt;
+    return std::make_optional<ImageJournal>(*options_.journal, image, tile_options(options_),
+                                            options_.precision);
+  }
+
+  ImageJournal::Image record_of(Index image, Complex* out) {
+    return {std::span(out, out != nullptr ? image_size_ : 0), outcomes_[image], histories_[image]};
+  }
+
   void solve_image(Index image, const Communicator& ranks, Complex* out, FunctionRef<void(double)> progress) {
+    if (const auto journal = journal_of(image); journal && journal->restore(record_of(image, out), ranks))
+      return;
     if (options_.cancel != nullptr && ranks.max(*options_.cancel ? 1 : 0) > 0) {
       outcomes_[image] = {{StopReason::cancelled, options_.method, options_.precision}, 1, true, true};
       outcomes_[image].result.relative_residual = 1;
@@ -140,9 +161,13 @@ class Pipeline {
     outcome.has_maps = !system.model().maps_are_zero();
     encoding.reset();
 
-    outcome.result = system.solve(*options_.lambda, &histories_[image], progress);
+    const std::optional<ImageJournal> journal = journal_of(image);
+    outcome.result =
+        system.solve(*options_.lambda, &histories_[image], progress, journal ? &*journal : nullptr);
+    if (journal && outcome.result.stop_reason == StopReason::cancelled) return options_.journal->flush();
     if (std::is_same_v<Real, double>) outcome.stored_residual = system.residual_as_stored(*options_.lambda);
     system.write_image(out);
+    if (journal) journal->finish(record_of(image, out));
   }
 
   void conclude() {

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <string>
 
+#include "core/journal.hpp"
+
 namespace eigenstep {
 namespace {
 
@@ -22,13 +24,6 @@ Index checked_learning_steps(const EigenstepOptions& options) {
     throw Error("eigenstep takes between 1 and " + std::to_string(Scheduler::longest_sweep) + " Ritz values");
   }
   return options.ritz_values;
-}
-
-void archive_list(Archive& archive, std::vector<double>& list) {
-  std::size_t size = list.size();
-  archive.scalars(size);
-  list.resize(size);
-  archive.shared(std::as_writable_bytes(std::span(list)));
 }
 
 }  // namespace

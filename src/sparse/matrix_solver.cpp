@@ -5,6 +5,7 @@
 #include "core/parallel.hpp"
 #include "sparse/packed_matrix.hpp"
 #include "sparse/scalars.hpp"
+#include "sparse/staged_checkpointer.hpp"
 
 namespace eigenstep {
 namespace {
@@ -42,6 +43,12 @@ double residual_beyond_doubt(const SparseMatrix<Scalar>& matrix, std::span<const
                                     reinterpret_cast<const Scalar*>(x.data()),
                                     reinterpret_cast<Scalar*>(residual.data()));
   return std::max(computed, norm(space, residual) / b_norm);
+}
+
+void archive_method(Archive& archive, Method& method) {
+  std::string text(name(method));
+  archive_list(archive, text);
+  method = method_named(text);
 }
 
 }  // namespace
@@ -150,7 +157,16 @@ Result MatrixSolver::solve(std::span<const double> b, std::span<double> x, Optio
   // If the confirmed residual misses the tolerance only narrowly, a few more iterations meet it.
   const double tolerance = options.tolerance;
   Result result;
-  for (int tries_left = 3; tries_left > 0; --tries_left, options.tolerance /= 2) {
+  int tries_left = 3;
+  std::optional<StagedCheckpointer> staged;
+  if (options.checkpointer != nullptr) {
+    options.checkpointer = &staged.emplace(*options.checkpointer, [&](Archive& archive) {
+      archive.scalars(tries_left, options.tolerance);
+      archive_method(archive, options.method);
+      archive_result(archive, result);
+    });
+  }
+  for (; tries_left > 0; --tries_left, options.tolerance /= 2) {
     if (is_single) {
       iterate<float>(single_b, single_x, options, result);
       std::copy(single_x.begin(), single_x.end(), x.begin());

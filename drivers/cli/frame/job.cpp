@@ -118,7 +118,9 @@ void Job::finish(const std::string& command_line) {
   world_.together([this] {
     if (wants_report() && world_.is_root()) outputs_.add(options_.report).append(report_.text());
   });
+  if (once_on_disk_) outputs_.sync();
   outputs_.commit();
+  if (once_on_disk_) once_on_disk_();
 
   const std::string ranks = world_.size() > 1 ? counted(world_.size(), "rank") + " of " : "";
   if (!phases_.empty())

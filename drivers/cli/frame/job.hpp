@@ -36,6 +36,8 @@ class Job {
   const Communicator& world() const { return world_; }
   int threads() const { return threads_; }
   const Arguments& arguments() const { return arguments_; }
+  /// Since the process began.
+  double seconds() const { return total_clock_.seconds(); }
 
   /// A line of the summary, on standard error. --quiet drops it.
   void note(std::string_view line);
@@ -57,6 +59,8 @@ class Job {
   /// Where a subcommand writes its files. They and the report replace their targets together after it
   /// returns, so a failure up to then touches nothing.
   io::Outputs& outputs() { return outputs_; }
+  /// Makes the commit wait until the outputs are on the disk, and then calls `action` on every rank.
+  void once_on_disk(std::function<void()> action) { once_on_disk_ = std::move(action); }
 
   /// What --report writes once the subcommand returns. `finish` adds the keys that all reports have.
   Json& report() { return report_; }
@@ -78,6 +82,7 @@ class Job {
   int threads_ = 1;
   ProgressBar bar_;
   io::Outputs outputs_;
+  std::function<void()> once_on_disk_;
   std::vector<std::pair<std::string, double>> phases_;
   std::vector<std::string> warnings_;
   Json report_;

@@ -8,6 +8,10 @@ namespace eigenstep::cli {
 
 namespace {
 
+std::atomic<bool> stop_is_requested = false;
+
+void request_stop(int /*number*/) { stop_is_requested = true; }
+
 /// Dying of the signal, rather than exiting, is what tells a shell to leave its loop too.
 void stop(int number) {
   io::remove_temporary_files();
@@ -25,5 +29,11 @@ void handle_signals() {
   // A write past `ulimit -f` then fails with a message, like one to a full disk.
   std::signal(SIGXFSZ, SIG_IGN);
 }
+
+void treat_signals_as_requests() {
+  for (const int number : {SIGTERM, SIGUSR1}) std::signal(number, request_stop);
+}
+
+std::atomic<bool>& stop_request() { return stop_is_requested; }
 
 }  // namespace eigenstep::cli

@@ -42,6 +42,8 @@ void report_result(Json& report, const Result& result, std::span<const Progress>
   report["products"] = result.products;
   report["reductions"] = result.reductions;
   report["relative_residual"] = result.relative_residual;
+  report["solve_seconds"]["products"] = result.seconds.products;
+  report["solve_seconds"]["reductions"] = result.seconds.reductions;
   // Some methods know their residual only now and then, so each entry comes with its place in the solve.
   for (const char* key : {"history", "history_iterations", "history_products"}) report[key] = Json::list();
   for (const Progress& progress : history) {
@@ -69,6 +71,7 @@ void SolverOptions::declare_without_method(Arguments& arguments) {
       .add("--max-iter", max_iterations_, "The most iterations (default: far more than convergence needs)")
       .within(0);
   arguments.add("--precision", precision_, "The precision of the vectors").one_of({"single", "double"});
+  checkpoints_.declare(arguments);
 }
 
 std::optional<Method> SolverOptions::method() const {
@@ -89,8 +92,13 @@ Options SolverOptions::options(Job& job) {
   options.tolerance = tolerance_;
   options.max_iterations = max_iterations_;
   options.threads = job.threads();
+  checkpoints_.open(job);
+  options.cancel = checkpoints_.cancel();
+  if (Journal* journal = checkpoints_.journal()) {
+    options.checkpointer = &checkpointer_.emplace(*journal, "solve", job.world(), history_);
+  }
   options.observer = [this, &job](const Progress& progress) {
-    if (job.wants_report()) history_.push_back(progress);
+    if (job.wants_report() || checkpointer_) history_.push_back(progress);
     if (!job.shows_progress()) return;
     job.progress(fmt::format("iteration {}, residual {:.1e}", progress.iteration, progress.relative_residual),
                  fraction_done(progress));
@@ -114,6 +122,8 @@ ExitCode SolverOptions::conclude(Job& job, const Result& result, double lambda,
   report_result(job.report(), result, history);
   job.report()["tolerance"] = tolerance_;
   job.report()["lambda"] = lambda;
+  if (result.stop_reason == StopReason::cancelled) return checkpoints_.stop(job);
+  checkpoints_.finish(job);
 
   const char* verb = result.converged() ? "converged" : "stopped";
   job.note(fmt::format("{} {} after {} ({}): relative residual {:.2e}", name(result.method), verb,

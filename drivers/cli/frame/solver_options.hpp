@@ -3,6 +3,7 @@
 
 #include <eigenstep/result.hpp>
 
+#include "frame/checkpoints.hpp"
 #include "frame/job.hpp"
 
 namespace eigenstep::cli {
@@ -17,7 +18,7 @@ class SolverOptions {
 
   /// --method, and all that `declare_without_method` adds. `default_method` is only shown in the help.
   void declare(Arguments& arguments, std::string_view default_method = "cg");
-  /// --tol, --max-iter and --precision.
+  /// --tol, --max-iter, --precision and the options of checkpoints.
   void declare_without_method(Arguments& arguments);
 
   /// Empty unless --method was given.
@@ -28,9 +29,11 @@ class SolverOptions {
   /// them. Each call starts a new history. Throws Error for options that contradict each other.
   Options options(Job& job);
   std::span<const Progress> history() const { return history_; }
+  /// `options` has opened them.
+  const Checkpoints& checkpoints() const { return checkpoints_; }
 
   /// Summarises the solve, fills the report and gives the exit code. If the tolerance was not met, it says
-  /// why and what to try.
+  /// why and what to try. After ExitCode::checkpointed, the subcommand must write no output.
   ExitCode conclude(Job& job, const Result& result, double lambda) const;
   /// The same with a history that did not come through the observer.
   ExitCode conclude(Job& job, const Result& result, double lambda, std::span<const Progress> history) const;
@@ -43,6 +46,8 @@ class SolverOptions {
   std::optional<Index> max_iterations_;
   std::string precision_;
   std::vector<Progress> history_;
+  Checkpoints checkpoints_;
+  std::optional<JournalCheckpointer> checkpointer_;
 };
 
 }  // namespace eigenstep::cli

@@ -42,7 +42,6 @@ SenseSystem<Real>::SenseSystem(const Encoding<Real>& encoding, const ArraySource
         workers_.emplace_back(Worker{{model_, encoding}, Solver<Real>(model_.space(), options_)});
     Options& own = worker.solver.options();
     own.threads = 0;
-    if (!division.splits_coils()) own.checkpointer = nullptr;
     own.observer = [this, &worker](const Progress& progress) {
       if (worker.history != nullptr) worker.history->push_back(progress);
       if (options_.observer && model_.division().splits_coils()) options_.observer(progress);
@@ -99,7 +98,8 @@ void SenseSystem<Real>::set_data(const Encoding<Real>& encoding, bool keep_image
 }
 
 template <class Real>
-Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<void(double)> progress) {
+Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<void(double)> progress,
+                                const ImageJournal* journal) {
   const Stopwatch watch;
   const Division& division = model_.division();
   if (preconditioner_) preconditioner_->set_lambda(lambda * model_.maps_scale() * model_.maps_scale());
@@ -110,7 +110,17 @@ Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<voi
     Worker& worker = workers_[thread];
     worker.history = history != nullptr ? &tile_histories_[tile] : nullptr;
     worker.solver.options().reference_norm = b_norm_ / std::sqrt(division.tiles());
-    tile_results_[tile] = worker.solver.solve(normal, b(tile), x(tile));
+    const auto solve_tile = [&](Checkpointer* checkpointer) {
+      worker.solver.options().checkpointer = checkpointer;
+      return worker.solver.solve(normal, b(tile), x(tile));
+    };
+    if (journal == nullptr) {
+      tile_results_[tile] = solve_tile(nullptr);
+    } else {
+      journal->obtain({tile, division.splits_coils(), model_.space(), std::as_writable_bytes(x(tile)).data(),
+                       tile_results_[tile], tile_histories_[tile]},
+                      solve_tile);
+    }
     progress(static_cast<double>(++done) / static_cast<double>(division.own_tiles()));
   });
 

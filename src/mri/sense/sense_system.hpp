@@ -2,6 +2,7 @@
 
 #include <eigenstep/solver.hpp>
 
+#include "mri/image_journal.hpp"
 #include "mri/sense/circulant.hpp"
 #include "mri/sense/outcome.hpp"
 #include "mri/sense/sense_operator.hpp"
@@ -25,8 +26,9 @@ class SenseSystem {
   void set_data(const Encoding<Real>& encoding, bool keep_image = false);
 
   /// Solves each of the T tiles to tolerance · ‖b‖ / √T. `progress` is told the share of this rank's tiles
-  /// that are done, from any thread.
-  Result solve(double lambda, History* history, FunctionRef<void(double)> progress);
+  /// that are done, from any thread. With `journal`, the tiles are kept from one run to the next.
+  Result solve(double lambda, History* history, FunctionRef<void(double)> progress,
+               const ImageJournal* journal = nullptr);
 
   /// The relative residual of the solution once it is rounded to single precision, as an image is.
   double residual_as_stored(double lambda);
