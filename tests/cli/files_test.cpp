@@ -1,0 +1,214 @@
+// From files as people have them to images, by whole commands.
+#include <eigenstep/io.hpp>
+
+#include "fourier/fft.hpp"
+#include "io/hdf5.hpp"
+#include "mri/simulate.hpp"
+#include "support/command.hpp"
+#include "support/files.hpp"
+
+namespace eigenstep::test {
+namespace {
+
+/// The relative error of the magnitudes of one image, at the best scale, where the reference is over a tenth
+/// of its peak.
+double magnitude_error(const Complex* image, const Array& reference) {
+  float peak = 0;
+  for (const Complex value : reference) peak = std::max(peak, std::abs(value));
+  double product = 0, own_energy = 0, reference_energy = 0;
+  for (Index i = 0; i < reference.size(); ++i) {
+    const double own = std::abs(image[i]), wanted = std::abs(reference[i]);
+    if (wanted <= 0.1 * peak) continue;
+    product += own * wanted;
+    own_energy += own * own;
+    reference_energy += wanted * wanted;
+  }
+  return std::sqrt(std::abs(1 - product * product / (own_energy * reference_energy)));
+}
+
+Array root_sum_of_squares(const ArraySource& kspace, Index image) {
+  const Shape& shape = kspace.shape();
+  Array coils(Shape(shape.extent(), shape[axis::coil])), combined{Shape(shape.extent())};
+  kspace.read(image, 0, shape[1] * shape[2], coils.data());
+  centred_dft(coils, Direction::inverse);
+  for (Index i = 0; i < coils.size(); ++i) combined[i % combined.size()] += std::norm(coils[i]);
+  for (Complex& value : combined) value = std::sqrt(value.real());
+  return combined;
+}
+
+class Files : public CommandTest {
+ protected:
+  Array load(const std::string& name) const { return Array::copy_of(*open_array(path(name))); }
+
+  void save(const std::string& name, const RawBuilder& raw) const {
+    io::Outputs outputs;
+    io::write_ismrmrd(outputs.add(path(name)), raw.data());
+    outputs.commit();
+  }
+};
+
+class RealScans : public Files {
+ protected:
+  void SetUp() override {
+    const char* data = std::getenv("EIGENSTEP_TEST_DATA");
+    if (data == nullptr || !std::filesystem::exists(data + std::string("/mri")))
+      GTEST_SKIP() << "no test data";
+    folder = data + std::string("/mri/");
+  }
+  std::string folder;
+};
+
+TEST_F(Files, EveryNpyLayoutGivesTheSameImage) {
+  const Simulation scan = simulate({.size = {45, 38, 1}, .coils = 4, .acceleration = 2});
+  write_array(path("k"), scan.kspace);
+  write_array(path("m"), scan.maps);
+  ASSERT_TRUE(succeeded(run({"recon", "k", "expected.npy", "--maps", "m"})));
+  EXPECT_EQ(load("expected.npy").shape(), Shape({45, 38}));
+  for (const std::vector<int>& order : {std::vector{3, 0, 1}, std::vector{0, 1, 3}}) {
+    for (const auto& [fortran, type] : {std::pair{false, "<c8"}, {true, ">c16"}}) {
+      write("k é.NPY", npy_bytes(scan.kspace, order, fortran, type));
+      write("m.npy", npy_bytes(scan.maps, order, !fortran, type));
+      ASSERT_TRUE(succeeded(run({"recon", "k é.NPY", "image.npy", "--maps", "m.npy"})));
+      EXPECT_TRUE(read("image.npy") == read("expected.npy"));
+    }
+  }
+}
+
+TEST_F(Files, MapsAreWrittenInTheConventionOfTheKspace) {
+  write("k.npy", npy_bytes(simulate({.size = {45, 38, 1}, .coils = 4, .acceleration = 2}).kspace, {3, 0, 1},
+                           false, "<c8"));
+  ASSERT_TRUE(succeeded(run({"maps", "k.npy", "m.npy"})));
+  EXPECT_EQ(load("m.npy").shape(), Shape({4, 45, 38}));
+  EXPECT_TRUE(succeeded(run({"recon", "k.npy", "image", "--maps", "m.npy"})));
+}
+
+TEST_F(Files, ADoubtfulCoilAxisIsAskedFor) {
+  write("k.npy", npy_bytes(simulate({.size = {24, 24, 1}, .coils = 24}).kspace, {3, 0, 1}, false, "<c8"));
+  EXPECT_TRUE(refused(run({"recon", "k.npy", "image"}), "--axes"));
+  ASSERT_TRUE(succeeded(run({"info", "k.npy", "--report", "r.json"})));
+  EXPECT_NE(report("r.json").text("refusal").find("--axes"), std::string::npos);
+  ASSERT_TRUE(succeeded(run({"info", "k.npy", "--axes", "coil,read,phase", "--report", "r.json"})));
+  EXPECT_EQ(report("r.json").number("coils"), 24);
+}
+
+TEST_F(Files, AFullDiskLeavesTheEarlierOutputInEveryFormat) {
+  ASSERT_TRUE(succeeded(run({"simulate", ".", "--size", "64", "64", "--coils", "2", "-R", "1"})));
+  for (const std::string name : {"a.cfl", "a.npy", "a.mat", "a.nii", "a.nii.gz", "a.png"}) {
+    write(name, "earlier");
+    const std::vector<std::string> before = files();
+    EXPECT_TRUE(refused(
+        run({"recon", "kspace", name, "--maps", "maps", "--quiet"}, {.wrapper = {"prlimit", "--fsize=400"}}),
+        "make room"));
+    EXPECT_EQ(read(name), "earlier");
+    EXPECT_EQ(files(), before);
+  }
+}
+
+TEST_F(Files, ARawScanWithEverythingGivesItsObject) {
+  // Oversampled along both axes, with lines counted from 0 at the fifth, and coils of very unequal noise.
+  const Simulation full = simulate({.size = {48, 40, 1}, .coils = 6, .acceleration = 1, .noise = 0});
+  Array kspace({96, 50, 1, 6}), noise = noise_array({600, 1, 1, 6}, 1);
+  for (Index i = 0; i < full.maps.size(); ++i) {
+    kspace[(i / 1920 * 50 + i / 48 % 40 + 5) * 96 + i % 48 + 24] = full.maps[i] * full.truth[i % 1920];
+  }
+  centred_dft(kspace, Direction::forward);
+  for (Index i = 0; i < 600; ++i) noise[i] *= 5;
+  Array reference = Array::copy_of(kspace);
+  for (Complex& value : reference) value *= Complex(0, 3);
+
+  RawBuilder raw({96, 50, 1}, {48, 40, 1});
+  raw.encoding.centre[0] = 24;
+  raw.encoding.calibration_mode = "separate";
+  raw.add(noise, 0).mark(io::Acquisition::noise);
+  for (Index line = 13; line < 37; ++line) raw.add(reference, line).mark(io::Acquisition::calibration);
+  for (const int flag : {23, 24, 27}) raw.add(reference, 25).mark(flag);
+  for (Index line = 1; line < 100; line += 2) raw.add(kspace, line % 50).counters.average = line / 50;
+  for (io::Acquisition& head : raw.acquisitions) head.counters.line -= head.counters.line > 0 ? 1 : 0;
+  save("raw.h5", raw);
+
+  ASSERT_TRUE(succeeded(run({"recon", "raw.h5", "image", "--lambda", "1e-5"})));
+  ASSERT_EQ(load("image").shape(), Shape({48, 40}));
+  EXPECT_LT(magnitude_error(load("image").data(), full.truth), 0.03);
+  ASSERT_TRUE(succeeded(
+      run({"recon", "raw.h5", "ranks", "--lambda", "1e-5"}, {.ranks = has_mpi() ? 3 : 1, .threads = 1})));
+  EXPECT_TRUE(read("ranks.cfl") == read("image.cfl"));
+  ASSERT_TRUE(succeeded(run({"recon", "raw.h5", "few", "--lambda", "1e-5", "--virtual-coils", "4"})));
+  EXPECT_LT(magnitude_error(load("few").data(), full.truth), 0.03);
+
+  raw.acquisitions.back().mark(io::Acquisition::reversed);
+  save("epi.h5", raw);
+  EXPECT_TRUE(refused(run({"recon", "epi.h5", "wrong.png"}), "EPI"));
+  EXPECT_FALSE(exists("wrong.png"));
+}
+
+TEST_F(Files, ASimulationIsTheSameInEveryFormat) {
+  for (const std::string sampling : {"regular", "radial"}) {
+    Array expected;
+    for (const std::string format : {"cfl", "npy", "mat", "ismrmrd"}) {
+      ASSERT_TRUE(succeeded(run({"simulate", ".", "--size", "32", "32", "--coils", "4", "-R", "2",
+                                 "--sampling", sampling, "--format", format})));
+      const bool is_raw = format == "ismrmrd";
+      std::vector<std::string> command{"recon",  is_raw ? "kspace.h5" : "kspace." + format,
+                                       "image",  "--no-whitening",
+                                       "--maps", is_raw ? "maps" : "maps." + format};
+      if (sampling == "radial" && !is_raw) command.insert(command.end(), {"--traj", "traj." + format});
+      ASSERT_TRUE(succeeded(run(command))) << format;
+      if (expected.empty()) expected = load("image");
+      EXPECT_LT(difference(load("image"), expected), 1e-3) << sampling << ' ' << format;
+    }
+  }
+}
+
+TEST_F(Files, TheIsmrmrdToolsPhantomIsReconstructed) {
+  const std::string generate = "ismrmrd_generate_cartesian_shepp_logan -m 64 -a 2 -w 24 -n 0.01 -C -o '" +
+                               path("raw.h5") + "' >/dev/null 2>&1";
+  if (std::system(generate.c_str()) != 0) GTEST_SKIP() << "ismrmrd-tools is not installed";
+  ASSERT_TRUE(succeeded(run({"recon", "raw.h5", "image", "--lambda", "1e-4"})));
+  // The file holds its own truth. Estimated maps have unit norm, so the image carries the coils' shading.
+  Array truth = Array::copy_of(*open_array(path("raw.h5"), {.variable = "dataset/phantom"}));
+  const Array maps = Array::copy_of(*open_array(path("raw.h5"), {.variable = "dataset/csm"}));
+  Array shaded({64, 64});
+  for (Index i = 0; i < shaded.size(); ++i) {
+    float energy = 0;
+    for (Index coil = 0; coil < 8; ++coil) energy += std::norm(maps[8 * i + coil]);
+    shaded[i / 64 + 64 * (i % 64)] = truth[i] * std::sqrt(energy);  // HDF5 lists the readout last.
+  }
+  const Array image = load("image");
+  ASSERT_EQ(image.size(), 2 * shaded.size());
+  for (const Index frame : {0, 1}) EXPECT_LT(magnitude_error(&image[frame * shaded.size()], shaded), 0.04);
+}
+
+TEST_F(RealScans, FullySampledOnesMatchTheirRootSumOfSquares) {
+  for (const auto& [name, shape] : {std::pair{"scanner_two_echoes.h5", Shape{64, 64, 1, 1, 1, 2}},
+                                    {"brain_16_coils.mat", Shape{96, 96}}}) {
+    ASSERT_TRUE(succeeded(run({"recon", folder + name, "image"})));
+    const Array image = load("image");
+    ASSERT_EQ(image.shape(), shape);
+    for (Index echo = 0; echo < shape.images(); ++echo) {
+      const Array reference = root_sum_of_squares(*read_scan(folder + name).kspace, echo);
+      EXPECT_LT(magnitude_error(&image[echo * shape.voxels()], reference), 0.05) << name;
+    }
+  }
+}
+
+TEST_F(RealScans, TheAcceleratedOneHasNoFoldOver) {
+  ASSERT_TRUE(succeeded(run({"recon", folder + "scanner_r3.h5", "image"})));
+  const Array image = load("image");
+  ASSERT_EQ(image.shape(), Shape({192, 144}));
+  // The spheres leave the outer columns empty, and aliases at a third of the field of view would fill them.
+  double outside = 0, all = 0;
+  for (Index i = 0; i < image.size(); ++i) {
+    all += std::norm(image[i]);
+    if (i / 192 < 16 || i / 192 >= 112) outside += std::norm(image[i]);
+  }
+  EXPECT_LT(outside / all, 1e-3);
+}
+
+TEST_F(RealScans, TheSpiralNeedsOnlyItsSize) {
+  ASSERT_TRUE(succeeded(run({"info", folder + "spiral.mat", "--size", "360", "360", "--report", "r.json"})));
+  EXPECT_EQ(report("r.json").number("coils"), 8);
+  EXPECT_EQ(report("r.json").text("preparation/1"), "trajectory from the variable k");
+}
+
+}  // namespace
+}  // namespace eigenstep::test
