@@ -43,6 +43,7 @@ void check_element_sizes(const InputFile& file) {
   const std::string header = file.head(header_size);
   const bool is_version_5 =
       header.ends_with(std::string_view("\0\1IM", 4)) || header.ends_with(std::string_view("\1\0MI", 4));
+  if (header.empty()) fail(file.path(), "is empty; copy or save it again");
   if (header.starts_with("# Created by Octave")) {
     fail(file.path(), "is in Octave's text format; save it with save -v7");
   }

@@ -1,0 +1,149 @@
+"""Runs libFuzzer on each reader in turn, starting from samples made here. The corpus is kept between runs."""
+
+import argparse
+import gzip
+import io
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+
+MATRIX = np.array([[4, 1, 0], [1, 3, 0], [0, 0, 2.5]])
+BANNER = b"%%MatrixMarket matrix "
+
+
+def npy(array: np.ndarray) -> bytes:
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
+def in_every_encoding(texts: list[bytes]) -> list[bytes]:
+    return [
+        *texts,
+        gzip.compress(texts[0]),
+        texts[0].decode().encode("utf-16"),
+        texts[0].replace(b"\n", b"\r"),
+    ]
+
+
+def cfl_samples() -> list[bytes]:
+    return [
+        b"# Dimensions\n3 4 1 2 1\n# Creator\nx\n",
+        b"# Dimensions\r\n3 8\r\n",
+        "# Dimensions\n24".encode("utf-16"),
+    ]
+
+
+def npy_samples() -> list[bytes]:
+    kspace = np.arange(48).reshape(2, 6, 4) * (1 + 1j)
+    single = npy(kspace.astype(np.complex64))
+    return [
+        b"||" + single + b"||" + npy(np.asfortranarray(kspace)),
+        b"slice,x,coil,y||" + npy(kspace.reshape(2, 3, 2, 4).astype(">c8")) + b"||" + single,
+        b"||" + single + b"||" + npy(np.ones((6, 4, 2), np.float16)) + b"t",
+        b"coil,spoke,read||" + single + b"||" + npy(kspace[0].ravel()) + b"t",
+    ]
+
+
+def raw_samples() -> list[bytes]:
+    """The fuzzer reads these from their end: a header, then changes to an acquisition and repeats of it."""
+    header = [0, 8, 8, 1, 8, 8, 1, 4, 8, 1, 4, 8, 1]
+    on_grid = [*header, 0, 4, 0, 0, 14, 0, 20, 14, 0, 7, 0, *[20] * 8]
+    off_grid = [*header, 1, 4, 0, 0, 6, 2, *[20] * 8]
+    return [bytes(reversed(on_grid)), bytes(reversed(off_grid))]
+
+
+def matrix_market_samples() -> list[bytes]:
+    return in_every_encoding(
+        [
+            BANNER + b"coordinate real symmetric\n% note\n3 3 3\n1 1 4\n2 1 1.5D+01\n3 3 .5\n",
+            BANNER + b"coordinate complex hermitian\n2 2 2\n1 1 1 0\n2 1 1 -1\n",
+            BANNER + b"coordinate pattern general\n2 3 2\n1 3\n2 1\n",
+            BANNER + b"array integer skew-symmetric\n3 3\n1\n2\n3\n",
+        ]
+    )
+
+
+def npz_samples() -> list[bytes]:
+    samples = [npy(MATRIX)]
+    for form in ("csr", "csc", "coo", "dia", "bsr"):
+        for compressed in (False, True):
+            file = io.BytesIO()
+            scipy.sparse.save_npz(file, scipy.sparse.csr_matrix(MATRIX).asformat(form), compressed)
+            samples.append(file.getvalue())
+    return samples
+
+
+def vector_samples() -> list[bytes]:
+    texts = [
+        b"1\n-2.5e3\n+3\n",
+        b"# b\n1 2 3\n",
+        b"1 0\n2 1\n3 -1\n",
+        BANNER + b"array real general\n3 1\n1\n2\n3\n",
+    ]
+    return [
+        *in_every_encoding(texts),
+        b"%%MatrixMarket vector coordinate real general\n3 1\n2 5\n",
+        npy(MATRIX[0]),
+    ]
+
+
+SAMPLES: dict[str, Callable[[], list[bytes]]] = {
+    "cfl": cfl_samples,
+    "npy": npy_samples,
+    "raw": raw_samples,
+    "matrix_market": matrix_market_samples,
+    "npz": npz_samples,
+    "vector": vector_samples,
+}
+
+
+def fuzz(build: Path, target: str, seconds: int) -> bool:
+    corpus = build / "corpus" / target
+    corpus.mkdir(parents=True, exist_ok=True)
+    for number, sample in enumerate(SAMPLES[target]()):
+        (corpus / f"sample-{number}").write_bytes(sample)
+    options = [
+        f"-max_total_time={seconds}",
+        "-timeout=10",
+        "-max_len=4096",
+        f"-artifact_prefix={build}/{target}-",
+    ]
+    environment = {**os.environ, "EIGENSTEP_FUZZ_TARGET": target, "OMP_NUM_THREADS": "1"}
+    with tempfile.TemporaryDirectory() as scratch:
+        outcome = subprocess.run(
+            [build / "fuzzer", *options, corpus],
+            cwd=scratch,
+            env=environment,
+            stderr=subprocess.PIPE,
+            check=False,
+        )
+    log = [line for line in outcome.stderr.decode(errors="replace").splitlines() if not line.startswith("#")]
+    print(f"{target}: " + ("\n".join(log) if outcome.returncode else log[-1]), flush=True)
+    return outcome.returncode == 0
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="./run fuzz", description=__doc__)
+    parser.add_argument(
+        "targets", nargs="*", metavar="TARGET", help=f"any of {', '.join(SAMPLES)}; all by default"
+    )
+    parser.add_argument("--seconds", type=int, default=600, help="for each target (default: %(default)s)")
+    parser.add_argument(
+        "--build", type=Path, default=Path("build/fuzz"), help="the folder that holds the fuzzer"
+    )
+    given = parser.parse_args()
+    if unknown := set(given.targets) - set(SAMPLES):
+        parser.error(f"there is no target {unknown.pop()}")
+    clean = [fuzz(given.build.resolve(), target, given.seconds) for target in given.targets or SAMPLES]
+    sys.exit(0 if all(clean) else 1)
+
+
+if __name__ == "__main__":
+    main()
