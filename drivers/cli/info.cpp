@@ -6,7 +6,10 @@
 #include "io/array_files.hpp"
 #include "io/axes.hpp"
 #include "io/hdf5.hpp"
+#include "io/matrix_files.hpp"
 #include "io/messages.hpp"
+#include "matrix_input.hpp"
+#include "sparse/partition.hpp"
 
 namespace eigenstep::cli {
 namespace {
@@ -41,21 +44,21 @@ class Info final : public Command {
     arguments.describe("Show what a file holds, and how its axes would be taken");
     arguments.example("eigenstep info scan.h5", "a raw file's header, and the preparation that it would get");
     arguments.example("eigenstep info scan.mat --variable raw", "one of several arrays");
-    arguments.add("FILE", path_, "A .cfl, .npy, .mat or .h5 file").required().input(io::array_file_names);
+    arguments.add("FILE", path_, "A scan or an array (.cfl, .npy, .mat, .h5), a matrix or a vector")
+        .required()
+        .input(io::array_file_names);
     input_.declare(arguments);
   }
 
   ExitCode run(Job& job) override {
-    job.world().together([&] {
-      show_contents(job.report());
-      // A file may well hold maps or an image, so it is no error that it cannot be read as k-space.
-      try {
-        show_scan(input_.read(path_), job.report());
-      } catch (const Error& error) {
-        row("not k-space", error.what());
-        job.report()["refusal"] = error.what();
-      }
-    });
+    const std::string extension = io::extension_of(path_);
+    if (extension == ".txt" || extension == ".csv") {
+      show_vector(io::VectorFile(path_, job.world()), job.report());
+    } else if (names_a_matrix(path_)) {
+      show_matrix(load_matrix(path_, job.world()), job.report());
+    } else {
+      job.world().together([&] { show_arrays(job); });
+    }
     job.print(text_);
     return ExitCode::done;
   }
@@ -63,6 +66,37 @@ class Info final : public Command {
  private:
   void row(std::string_view label, std::string_view value) {
     text_ += fmt::format("{:<13}{}\n", label, value);
+  }
+
+  void show_vector(const io::VectorFile& vector, Json& report) {
+    row("vector", counted(vector.size(), vector.is_complex() ? "complex value" : "real value"));
+    report["rows"] = vector.size();
+  }
+
+  void show_matrix(AnyMatrix matrix, Json& report) {
+    const Index rows = scalar_count(matrix.range()), columns = scalar_count(matrix.domain());
+    const std::optional<Index> entries = matrix.entries();
+    const std::string& objection = matrix.why_not_hermitian();
+    row("matrix", fmt::format("{} x {}, {}", rows, columns, matrix.is_complex() ? "complex" : "real"));
+    row("entries", entries ? std::to_string(*entries) : "none are stored");
+    row("symmetry", !objection.empty() ? "it " + objection : matrix.is_complex() ? "Hermitian" : "symmetric");
+    report["rows"] = rows;
+    report["columns"] = columns;
+    report["entries"] = entries;
+    report["hermitian"] = objection.empty();
+  }
+
+  void show_arrays(Job& job) {
+    show_contents(job.report());
+    try {
+      show_scan(input_.read(path_), job.report());
+    } catch (const Error& error) {
+      // A file may well hold maps or an image, so this is an error only if the user said how to read it.
+      const ScanOptions given = input_.options();
+      if (!(given.axes + given.variable + given.trajectory + given.trajectory_variable).empty()) throw;
+      row("as k-space", std::string("refused: ") + error.what());
+      job.report()["refusal"] = error.what();
+    }
   }
 
   void show_contents(Json& report) {

@@ -31,16 +31,6 @@ AnyMatrix generate(const std::string& argument, const Communicator& ranks) {
                    true);
 }
 
-AnyMatrix load_matrix(const std::string& argument, const Communicator& ranks) {
-  if (!generator_of(argument).empty()) return generate(argument, ranks);
-  ranks.together([&] {
-    if (argument.find(':') == argument.npos || access(argument.c_str(), F_OK) == 0) return;
-    io::fail(argument,
-             "there is no such file, and the generators are laplace7:N, laplace27:N and stencil7:N");
-  });
-  return io::read_any_matrix(argument, ranks);
-}
-
 void describe(Job& job, const std::string& argument, const AnyMatrix& matrix) {
   const Index rows = scalar_count(matrix.range()), columns = scalar_count(matrix.domain());
   const std::optional<Index> entries = matrix.entries();
@@ -65,6 +55,16 @@ bool names_a_matrix(const std::string& argument) {
   const std::string extension = io::extension_of(argument);
   if (extension == ".gz") return io::extension_of(argument.substr(0, argument.size() - 3)) != ".nii";
   return !generator_of(argument).empty() || extension == ".mtx" || extension == ".mm" || extension == ".npz";
+}
+
+AnyMatrix load_matrix(const std::string& argument, const Communicator& ranks) {
+  if (!generator_of(argument).empty()) return generate(argument, ranks);
+  ranks.together([&] {
+    if (argument.find(':') == argument.npos || access(argument.c_str(), F_OK) == 0) return;
+    io::fail(argument,
+             "there is no such file, and the generators are laplace7:N, laplace27:N and stencil7:N");
+  });
+  return io::read_any_matrix(argument, ranks);
 }
 
 MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::string& right_hand_side,

@@ -19,6 +19,8 @@ extern const char* const matrix_help;
 /// Whether `argument` is a generator, or has the extension of a sparse matrix's file.
 bool names_a_matrix(const std::string& argument);
 
+AnyMatrix load_matrix(const std::string& argument, const Communicator& ranks);
+
 /// Reads the matrix and any vectors; if one is complex, all become so. It notes the sizes in the summary and
 /// the report, and ends the phase "read".
 MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::string& right_hand_side = {},

@@ -8,9 +8,11 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstdint>
 #include <cstdio>
 #include <cstring>
+#include <fstream>
 #include <new>
 
 namespace eigenstep {
@@ -24,11 +26,30 @@ bool is_large(std::size_t bytes) { return bytes >= huge_page / 2; }
 
 std::size_t whole_pages(std::size_t bytes) { return (bytes + huge_page - 1) / huge_page * huge_page; }
 
+/// What a container or a batch job allows: the least limit of this process's control group and of those
+/// above it. Past that the kernel would kill the process without a word.
+double control_group_limit() {
+  double least = HUGE_VAL;
+  std::ifstream groups("/proc/self/cgroup");
+  for (std::string line; std::getline(groups, line);) {
+    const bool is_unified = line.starts_with("0::");
+    if (!is_unified && line.find(":memory:") == std::string::npos) continue;
+    for (std::string group = line.substr(line.find(":/") + 1) + '/'; group.starts_with('/');) {
+      group.erase(group.rfind('/'));
+      std::ifstream file(is_unified ? "/sys/fs/cgroup" + group + "/memory.max"
+                                    : "/sys/fs/cgroup/memory" + group + "/memory.limit_in_bytes");
+      if (double bytes = 0; file >> bytes) least = std::min(least, bytes);
+    }
+  }
+  return least;
+}
+
 double memory_limit() {
+  static const double allowed = control_group_limit();
   const double physical = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(getpagesize());
   rlimit address_space{};
   getrlimit(RLIMIT_AS, &address_space);
-  return std::min(physical, static_cast<double>(address_space.rlim_cur));
+  return std::min({physical, allowed, static_cast<double>(address_space.rlim_cur)});
 }
 
 void* map_huge_pages(std::size_t bytes) {

@@ -229,6 +229,13 @@ std::optional<AxisList> axes_around_coil(std::span<const Index> lengths, int coi
 AxisList guess_kspace_axes(const StoredArray& stored) {
   if (stored.elements() == 0) fail(stored.name, "the array is empty: {}", describe_lengths(stored.lengths));
   const std::vector<int> positions = long_axes(stored.lengths);
+  if (!stored.type.is_complex() && positions.size() > 2 &&
+      (stored.lengths[positions.front()] == 2 || stored.lengths[positions.back()] == 2)) {
+    fail(stored.name,
+         "is {} of {}, which looks like real and imaginary parts side by side; save it as complex "
+         "numbers or, if that axis is something else, name the axes with --axes",
+         describe_lengths(stored.lengths), stored.type.name());
+  }
   if (positions.size() > 4) fail_as_ambiguous(stored);
   int coil = positions.size() >= 3 ? find_coil_axis(stored, positions) : no_axis;
   if (coil == no_axis && stored.lengths.size() >= 3 && stored.lengths.front() == 1 &&

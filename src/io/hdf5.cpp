@@ -1,5 +1,7 @@
 #include "io/hdf5.hpp"
 
+#include <algorithm>
+
 #include "io/messages.hpp"
 #include "io/module.hpp"
 
@@ -12,11 +14,16 @@ Hdf5File open_hdf5(const std::string& path) {
                 .raw_groups = std::move(contents.raw_groups),
                 .header = std::move(contents.header),
                 .header_is_unreadable = contents.header_is_unreadable};
+  const bool has_header = file.header || file.header_is_unreadable;
   for (const Variable& variable : contents.variables) {
     StoredArray& array = file.arrays.emplace_back(from_variable(path, variable, false));
     if (variable.name != "kspace") continue;
-    if (array.lengths.size() == 4) array.axes = {axis::slice, axis::coil, axis::read, axis::phase1};
-    if (array.lengths.size() == 3 && file.header) array.axes = {axis::slice, axis::read, axis::phase1};
+    // The name alone is common, so without fastMRI's header the second axis must look like coils.
+    const std::vector<Index>& lengths = array.lengths;
+    if (lengths.size() == 4 && (has_header || lengths[1] < std::min(lengths[2], lengths[3]))) {
+      array.axes = {axis::slice, axis::coil, axis::read, axis::phase1};
+    }
+    if (lengths.size() == 3 && has_header) array.axes = {axis::slice, axis::read, axis::phase1};
   }
   return file;
 }

@@ -16,6 +16,9 @@ class VectorFile {
   VectorFile(std::string path, const Communicator& ranks);
 
   bool is_complex() const { return entries_.index() == 1; }
+  Index size() const {
+    return std::visit([](const auto& list) { return list.rows * list.columns; }, entries_);
+  }
 
   /// This rank's part, as reals. `counted_as` names the space's length in a message: "rows" or "columns".
   Buffer<double> distribute(const Space& space, std::string_view counted_as) &&;

@@ -10,30 +10,12 @@
 namespace eigenstep::test {
 namespace {
 
-/// The relative error of the magnitudes of one image, at the best scale, where the reference is over a tenth
-/// of its peak.
-double magnitude_error(const Complex* image, const Array& reference) {
-  float peak = 0;
-  for (const Complex value : reference) peak = std::max(peak, std::abs(value));
-  double product = 0, own_energy = 0, reference_energy = 0;
-  for (Index i = 0; i < reference.size(); ++i) {
-    const double own = std::abs(image[i]), wanted = std::abs(reference[i]);
-    if (wanted <= 0.1 * peak) continue;
-    product += own * wanted;
-    own_energy += own * own;
-    reference_energy += wanted * wanted;
-  }
-  return std::sqrt(std::abs(1 - product * product / (own_energy * reference_energy)));
-}
-
-Array root_sum_of_squares(const ArraySource& kspace, Index image) {
-  const Shape& shape = kspace.shape();
-  Array coils(Shape(shape.extent(), shape[axis::coil])), combined{Shape(shape.extent())};
-  kspace.read(image, 0, shape[1] * shape[2], coils.data());
-  centred_dft(coils, Direction::inverse);
-  for (Index i = 0; i < coils.size(); ++i) combined[i % combined.size()] += std::norm(coils[i]);
-  for (Complex& value : combined) value = std::sqrt(value.real());
-  return combined;
+/// Image `index` of an array that has several.
+Array image_of(const ArraySource& array, Index index) {
+  const Shape& shape = array.shape();
+  Array image(Shape(shape.extent(), shape[axis::coil]));
+  array.read(index, 0, shape[1] * shape[2], image.data());
+  return image;
 }
 
 class Files : public CommandTest {
@@ -91,6 +73,22 @@ TEST_F(Files, ADoubtfulCoilAxisIsAskedFor) {
   EXPECT_EQ(report("r.json").number("coils"), 24);
 }
 
+TEST_F(Files, InfoDescribesMatricesAndVectors) {
+  write("a.mtx", "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n1 1 1\n3 1 2\n");
+  ASSERT_TRUE(succeeded(run({"info", "a.mtx", "--report", "r.json"})));
+  EXPECT_EQ(report("r.json").number("entries"), 3);
+  EXPECT_TRUE(report("r.json").flag("hermitian"));
+  write("b.txt", "1\n2\n");
+  EXPECT_NE(run({"info", "b.txt"}).output.find("2 real values"), std::string::npos);
+}
+
+TEST_F(Files, SpokesWithoutTheirTrajectoryAreDoubted) {
+  for (const std::string sampling : {"radial", "regular"}) {
+    ASSERT_TRUE(succeeded(run({"simulate", ".", "--size", "32", "32", "-R", "2", "--sampling", sampling})));
+    EXPECT_EQ(run({"info", "kspace"}).output.find("--traj") != std::string::npos, sampling == "radial");
+  }
+}
+
 TEST_F(Files, AFullDiskLeavesTheEarlierOutputInEveryFormat) {
   ASSERT_TRUE(succeeded(run({"simulate", ".", "--size", "64", "64", "--coils", "2", "-R", "1"})));
   for (const std::string name : {"a.cfl", "a.npy", "a.mat", "a.nii", "a.nii.gz", "a.png"}) {
@@ -107,7 +105,7 @@ TEST_F(Files, AFullDiskLeavesTheEarlierOutputInEveryFormat) {
 TEST_F(Files, ARawScanWithEverythingGivesItsObject) {
   // Oversampled along both axes, with lines counted from 0 at the fifth, and coils of very unequal noise.
   const Simulation full = simulate({.size = {48, 40, 1}, .coils = 6, .acceleration = 1, .noise = 0});
-  Array kspace({96, 50, 1, 6}), noise = noise_array({600, 1, 1, 6}, 1);
+  Array kspace({96, 50, 1, 6}), noise = random_array({600, 1, 1, 6}, 1);
   for (Index i = 0; i < full.maps.size(); ++i) {
     kspace[(i / 1920 * 50 + i / 48 % 40 + 5) * 96 + i % 48 + 24] = full.maps[i] * full.truth[i % 1920];
   }
@@ -128,12 +126,12 @@ TEST_F(Files, ARawScanWithEverythingGivesItsObject) {
 
   ASSERT_TRUE(succeeded(run({"recon", "raw.h5", "image", "--lambda", "1e-5"})));
   ASSERT_EQ(load("image").shape(), Shape({48, 40}));
-  EXPECT_LT(magnitude_error(load("image").data(), full.truth), 0.03);
+  EXPECT_LT(magnitude_error(full.kspace, load("image")), 0.03);
   ASSERT_TRUE(succeeded(
       run({"recon", "raw.h5", "ranks", "--lambda", "1e-5"}, {.ranks = has_mpi() ? 3 : 1, .threads = 1})));
   EXPECT_TRUE(read("ranks.cfl") == read("image.cfl"));
   ASSERT_TRUE(succeeded(run({"recon", "raw.h5", "few", "--lambda", "1e-5", "--virtual-coils", "4"})));
-  EXPECT_LT(magnitude_error(load("few").data(), full.truth), 0.03);
+  EXPECT_LT(magnitude_error(full.kspace, load("few")), 0.03);
 
   raw.acquisitions.back().mark(io::Acquisition::reversed);
   save("epi.h5", raw);
@@ -164,18 +162,15 @@ TEST_F(Files, TheIsmrmrdToolsPhantomIsReconstructed) {
                                path("raw.h5") + "' >/dev/null 2>&1";
   if (std::system(generate.c_str()) != 0) GTEST_SKIP() << "ismrmrd-tools is not installed";
   ASSERT_TRUE(succeeded(run({"recon", "raw.h5", "image", "--lambda", "1e-4"})));
-  // The file holds its own truth. Estimated maps have unit norm, so the image carries the coils' shading.
-  Array truth = Array::copy_of(*open_array(path("raw.h5"), {.variable = "dataset/phantom"}));
-  const Array maps = Array::copy_of(*open_array(path("raw.h5"), {.variable = "dataset/csm"}));
-  Array shaded({64, 64});
-  for (Index i = 0; i < shaded.size(); ++i) {
-    float energy = 0;
-    for (Index coil = 0; coil < 8; ++coil) energy += std::norm(maps[8 * i + coil]);
-    shaded[i / 64 + 64 * (i % 64)] = truth[i] * std::sqrt(energy);  // HDF5 lists the readout last.
-  }
-  const Array image = load("image");
-  ASSERT_EQ(image.size(), 2 * shaded.size());
-  for (const Index frame : {0, 1}) EXPECT_LT(magnitude_error(&image[frame * shaded.size()], shaded), 0.04);
+  // The file holds its own noiseless coil images, on the oversampled grid and with the readout last.
+  const Array coils = Array::copy_of(*open_array(path("raw.h5"), {.variable = "dataset/coil_images"}));
+  ASSERT_EQ(coils.shape(), Shape({1, 8, 64, 128}));
+  Array truth({64, 64, 1, 8});
+  for (Index i = 0; i < truth.size(); ++i)
+    truth[i] = coils[i / 4096 + 8 * (i / 64 % 64 + 64 * (32 + i % 64))];
+  centred_dft(truth, Direction::forward);
+  ASSERT_EQ(load("image").shape().images(), 2);
+  for (const Index frame : {0, 1}) EXPECT_LT(magnitude_error(truth, image_of(load("image"), frame)), 0.04);
 }
 
 TEST_F(RealScans, FullySampledOnesMatchTheirRootSumOfSquares) {
@@ -185,8 +180,8 @@ TEST_F(RealScans, FullySampledOnesMatchTheirRootSumOfSquares) {
     const Array image = load("image");
     ASSERT_EQ(image.shape(), shape);
     for (Index echo = 0; echo < shape.images(); ++echo) {
-      const Array reference = root_sum_of_squares(*read_scan(folder + name).kspace, echo);
-      EXPECT_LT(magnitude_error(&image[echo * shape.voxels()], reference), 0.05) << name;
+      const Array kspace = image_of(*read_scan(folder + name).kspace, echo);
+      EXPECT_LT(magnitude_error(kspace, image_of(image, echo)), 0.05) << name;
     }
   }
 }

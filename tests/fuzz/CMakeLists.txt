@@ -6,24 +6,25 @@ project(eigenstep_fuzz LANGUAGES CXX)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(fmt REQUIRED)
-find_package(PNG REQUIRED)
-find_path(NIFTI_INCLUDE_DIR nifti1.h PATH_SUFFIXES nifti REQUIRED)
+find_package(ZLIB REQUIRED)
 
 cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
 file(GLOB sources CONFIGURE_DEPENDS
   ${root}/src/core/*.cpp ${root}/src/sparse/*.cpp ${root}/src/io/*.cpp ${root}/src/io/raw/*.cpp)
-# The solvers are not built, and no reader calls what needs them.
-list(FILTER sources EXCLUDE REGEX
-  "/(loop|system|result|matrix_solver|.*precondition.*|jacobi|incomplete_.*|chebyshev_.*|stencil|laplacians)[.]cpp$")
+# The linker drops what no reader calls, so the solvers and the writers need not be built.
+set(unused loop system result matrix_solver .*precondition.* jacobi incomplete_.* chebyshev_.* stencil laplacians
+           canvas picture nifti streaming vector_output recording)
+list(JOIN unused | unused)
+list(FILTER sources EXCLUDE REGEX "/(${unused})[.]cpp$")
 
 add_executable(fuzzer fuzzer.cpp ${sources})
 target_compile_features(fuzzer PRIVATE cxx_std_20)
-target_include_directories(fuzzer PRIVATE ${root}/include ${root}/src ${NIFTI_INCLUDE_DIR})
+target_include_directories(fuzzer PRIVATE ${root}/include ${root}/src)
 target_compile_definitions(fuzzer PRIVATE _GLIBCXX_ASSERTIONS
   EIGENSTEP_VERSION="0" EIGENSTEP_MODULE_NAME="none" EIGENSTEP_LIBDIR="lib" EIGENSTEP_FULL_LIBDIR="/nonexistent")
 set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 target_compile_options(fuzzer PRIVATE -O1 -gline-tables-only -ffunction-sections ${sanitizers})
 target_link_options(fuzzer PRIVATE ${sanitizers} LINKER:--gc-sections LINKER:--wrap=sysconf)
-target_link_libraries(fuzzer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX fmt::fmt PNG::PNG ${CMAKE_DL_LIBS})
+target_link_libraries(fuzzer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX fmt::fmt ZLIB::ZLIB ${CMAKE_DL_LIBS})
 # It takes no input of a user's, and instrumenting Eigen's solver would take minutes.
-set_property(SOURCE ${root}/src/core/hermitian_eigen.cpp PROPERTY COMPILE_OPTIONS -fno-sanitize=all)
+set_property(SOURCE ${root}/src/core/hermitian_eigen.cpp PROPERTY COMPILE_OPTIONS -O0 -fno-sanitize=all)

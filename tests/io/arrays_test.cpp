@@ -24,7 +24,7 @@ using Trajectories = FolderTest;
 
 /// Noise whose energy falls away from the centre, as that of k-space does.
 Array peaked(const Shape& shape) {
-  Array kspace = noise_array(shape, 7);
+  Array kspace = random_array(shape, 7);
   for (Index i = 0; i < kspace.size(); ++i) {
     for (Index d = 0, rest = i; d < 3; rest /= shape[d++]) {
       kspace[i] /= static_cast<float>(1 + 4 * std::abs(rest % shape[d] - shape[d] / 2));
@@ -103,7 +103,7 @@ TEST_F(OutputsOnRanks, ShareOneFile) {
 }
 
 TEST_F(Cfl, StoresPairsOfFloatsFirstAxisFastest) {
-  const Array array = noise_array({300, 130, 2, 3, 1, 2}, 1);
+  const Array array = random_array({300, 130, 2, 3, 1, 2}, 1);
   write_array(path("a"), array);
   EXPECT_TRUE(read("a.cfl") == std::string(reinterpret_cast<const char*>(array.data()), 8 * array.size()));
   EXPECT_TRUE(read("a.hdr").starts_with("# Dimensions\n300 130 2 3 1 2 1 "));
@@ -168,7 +168,7 @@ TEST_F(Npy, PutsAnyOrderOfNamedAxesIntoOurs) {
           2 + static_cast<Index>(random_bits(seed, 9 + order.size()) % (axis == 0 ? 75 : 2));
       names += name + ',';
     }
-    const Array kspace = noise_array(shape, seed);
+    const Array kspace = random_array(shape, seed);
     const Scan scan =
         read_scan(write("k.npy", npy_bytes(kspace, order, seed % 2 == 0, "<c8")), {.axes = names});
     ASSERT_EQ(difference(*scan.kspace, kspace), 0) << names;
@@ -183,7 +183,7 @@ TEST_F(Npy, AsksForTheAxesWhereTheyAreInDoubt) {
     return fails_with([&] { read_scan(path("k.npy"), {.axes = names}); }, "--axes");
   };
   EXPECT_TRUE(refusal(peaked({16, 16, 1, 16}), {3, 0, 1}));
-  EXPECT_TRUE(refusal(noise_array({20, 24, 1, 16}, 1), {3, 0, 1}));
+  EXPECT_TRUE(refusal(random_array({20, 24, 1, 16}, 1), {3, 0, 1}));
   EXPECT_TRUE(refusal(peaked({70, 70, 1, 4, 1, 9}), {5, 3, 0, 1})) << "slices and coils are both flat";
   EXPECT_TRUE(refusal(peaked({20, 24, 1, 2}), {3, 0, 1}, "coil,read"));
   EXPECT_TRUE(refusal(peaked({20, 24, 1, 2}), {3, 0, 1}, "coil,coil,read"));
@@ -193,13 +193,13 @@ TEST_F(Npy, AsksForTheAxesWhereTheyAreInDoubt) {
 TEST_F(Npy, MatchesMapsToTheScanInEitherConvention) {
   write_array(path("k"), peaked({1, 12, 10, 4}));
   const Scan scan = read_scan(path("k"));
-  const Array maps = noise_array({1, 12, 10, 4, 2}, 2);
+  const Array maps = random_array({1, 12, 10, 4, 2}, 2);
   for (const std::vector<int>& order : {std::vector{1, 2, 3, 4}, std::vector{4, 3, 1, 2}}) {
     EXPECT_EQ(difference(*open_maps(write("m.npy", npy_bytes(maps, order, false, "<c8")), scan), maps), 0);
   }
-  write_array(path("m"), noise_array({12, 10, 1, 4}, 2));
+  write_array(path("m"), random_array({12, 10, 1, 4}, 2));
   EXPECT_EQ(open_maps(path("m"), scan)->shape(), Shape({1, 12, 10, 4}));
-  write("m.npy", npy_bytes(noise_array({12, 10, 1, 5}, 2), {3, 0, 1}, false, "<c8"));
+  write("m.npy", npy_bytes(random_array({12, 10, 1, 5}, 2), {3, 0, 1}, false, "<c8"));
   EXPECT_TRUE(fails_with([&] { open_maps(path("m.npy"), scan); },
                          "5 x 12 x 10, which does not fit the k-space of 1 x 12 x 10 x 4"));
 }
@@ -224,6 +224,7 @@ TEST_F(Npy, RefusesWhatItCannotRead) {
            {file("'<c8'", "(1000000, 1000000)"), "needs 8000000000000 bytes"},
            {file("'<c8'", "(4294967296, 4294967296)"), "past the limit"},
            {file("'<c8'", "(0, 4, 4)"), "empty"},
+           {file("'|i1'", "(2, 2, 2)"), "real and imaginary parts"},
            {file("'<c8'", "(-1,)"), "damaged"},
            {file("'<c8'", "(1,)").substr(0, 30), "cut short"}}) {
     write("a.npy", bytes);
@@ -232,7 +233,7 @@ TEST_F(Npy, RefusesWhatItCannotRead) {
 }
 
 TEST_F(Mat, IsReadBackByMatio) {
-  const Array array = noise_array({5, 3, 7}, 3);
+  const Array array = random_array({5, 3, 7}, 3);
   write_array(path("a.mat"), array, {.variable = "kspace_1"});
   EXPECT_EQ(difference(*open_array(path("a.mat"), {.variable = "kspace_1"}), array), 0);
   EXPECT_TRUE(
@@ -241,7 +242,7 @@ TEST_F(Mat, IsReadBackByMatio) {
 }
 
 TEST_F(Mat, RefusesAVariableWithFewerNumbersThanItsSize) {
-  write_array(path("a.mat"), noise_array({5, 3, 7}, 3));
+  write_array(path("a.mat"), random_array({5, 3, 7}, 3));
   const std::string whole = read("a.mat");
   constexpr std::size_t first_length = 160;
   std::string inflated = whole;
@@ -252,8 +253,8 @@ TEST_F(Mat, RefusesAVariableWithFewerNumbersThanItsSize) {
 }
 
 TEST_F(Trajectories, ArePairedWithTheirSamplesInAnyLayout) {
-  const Array kspace = noise_array({1, 10, 6, 4}, 1);
-  Array triples = noise_array({3, 10, 6}, 2), pairs({2, 10, 6}), complex({10, 6});
+  const Array kspace = random_array({1, 10, 6, 4}, 1);
+  Array triples = random_array({3, 10, 6}, 2), pairs({2, 10, 6}), complex({10, 6});
   for (Index i = 0; i < 60; ++i) {
     triples[3 * i + 2] = 0;
     for (Index d = 0; d < 2; ++d) pairs[2 * i + d] = triples[3 * i + d] = triples[3 * i + d].real();

@@ -22,7 +22,7 @@ class Raw : public FolderTest {
   }
 
   const Extent size{12, 10, 1};
-  const Array kspace = noise_array(Shape(size, 3), 1);
+  const Array kspace = random_array(Shape(size, 3), 1);
 };
 
 bool mentions(const Scan& scan, const std::string& phrase) {
@@ -45,16 +45,10 @@ Array along_readout(const Array& profiles, Index length) {
   return result;
 }
 
-Array scaled(const Array& array, float factor) {
-  Array result = Array::copy_of(array);
-  for (Complex& value : result) value *= factor;
-  return result;
-}
-
 TEST_F(Raw, LeavesOutWhatIsNotTheImage) {
   RawBuilder raw(size, size);
   for (const int flag : {23, 24, 26, 27, 28, 29, 30, 31}) {
-    Acquisition& head = raw.add(noise_array({7, 10, 1, 2}, 2), 5);
+    Acquisition& head = raw.add(random_array({7, 10, 1, 2}, 2), 5);
     head.mark(flag);
     head.mark(Acquisition::reversed);
     head.counters.slice = 9;
@@ -67,7 +61,7 @@ TEST_F(Raw, LeavesOutWhatIsNotTheImage) {
 
 TEST_F(Raw, RemovesReadoutOversamplingAtAnySize) {
   for (const auto& [encoded, kept] : {std::pair<Index, Index>{24, 12}, {22, 11}, {21, 14}, {19, 13}}) {
-    const Array profiles = noise_array({kept, 10, 1, 2}, 3);
+    const Array profiles = random_array({kept, 10, 1, 2}, 3);
     RawBuilder raw({encoded, 10, 1}, {kept, 10, 1});
     raw.add_all(along_readout(profiles, encoded));
     EXPECT_LT(difference(*prepare(raw).kspace, along_readout(profiles, kept)), 1e-5) << encoded;
@@ -93,7 +87,7 @@ TEST_F(Raw, CentresPartialFourierAndAsymmetricEchoes) {
 
 TEST_F(Raw, KeepsTheGapOfAnOversampledAsymmetricEcho) {
   RawBuilder raw({24, 10, 1}, size);
-  for (Index line = 0; line < 10; ++line) raw.add(noise_array({24, 10}, 4), line, 7);
+  for (Index line = 0; line < 10; ++line) raw.add(random_array({24, 10}, 4), line, 7);
   const Array found = Array::copy_of(*prepare(raw).kspace);
   for (Index x = 0; x < 12; ++x) EXPECT_EQ(found[x] == Complex{}, 2 * x < 7) << x;
 }
@@ -102,12 +96,12 @@ TEST_F(Raw, GivesTheImageItsOwnSize) {
   // A fifth more field of view than the image along the phase axis, at half its resolution.
   RawBuilder raw({12, 12, 1}, {12, 20, 1});
   raw.encoding.encoded.field_of_view[1] = 48;
-  raw.add_all(noise_array({12, 12}, 5));
+  raw.add_all(random_array({12, 12}, 5));
   const Scan scan = prepare(raw);
   EXPECT_EQ(scan.kspace->shape(), Shape({12, 24}));
   EXPECT_EQ(scan.crop, (Extent{12, 20, 1}));
   EXPECT_EQ(scan.geometry.voxel_size, (std::array{2.0, 2.0, 5.0}));
-  EXPECT_EQ(Array::copy_of(*scan.kspace)[12 * 12], noise_array({12, 12}, 5)[6 * 12]);
+  EXPECT_EQ(Array::copy_of(*scan.kspace)[12 * 12], random_array({12, 12}, 5)[6 * 12]);
 }
 
 TEST_F(Raw, TakesTheMeanOfUnequalAverages) {
@@ -142,7 +136,7 @@ TEST_F(Raw, SortsEchoesFramesAndInterleavedSlices) {
 }
 
 TEST_F(Raw, PlacesPartitions) {
-  const Array volume = noise_array({8, 6, 5, 2}, 6);
+  const Array volume = random_array({8, 6, 5, 2}, 6);
   RawBuilder raw({8, 6, 5}, {8, 6, 3});
   raw.add_all(volume);
   const Scan scan = prepare(raw);
@@ -152,7 +146,7 @@ TEST_F(Raw, PlacesPartitions) {
 
 TEST_F(Raw, TellsEmbeddedFromSeparateCalibration) {
   RawBuilder embedded(size, size), separate(size, size);
-  const Array reference = noise_array(Shape(size, 3), 9);
+  const Array reference = random_array(Shape(size, 3), 9);
   for (Index line = 0; line < 10; ++line) {
     Acquisition& head = embedded.add(kspace, line);
     if (line >= 3 && line < 7)
@@ -179,7 +173,7 @@ TEST_F(Raw, WhitensNoiseAndCorrectsForTheDwellTime) {
   // The noise is L z for white z, with a dead third coil, at 9 times the data's dwell time.
   constexpr Index samples = 20000;
   const std::array<std::array<Complex, 2>, 3> factor{{{2, 0}, {Complex(1, 1), 0.5}, {0, 0}}};
-  const Array white = noise_array({samples, 2}, 2);
+  const Array white = random_array({samples, 2}, 2);
   Array noise({samples, 1, 1, 3});
   for (Index i = 0; i < noise.size(); ++i) {
     noise[i] =
@@ -229,7 +223,7 @@ TEST_F(Raw, StacksATrajectoryAlongThePartitions) {
   RawBuilder raw({16, 16, 4}, {16, 16, 4});
   raw.encoding.trajectory = "radial";
   for (Index line = 0; line < 8; ++line) {
-    raw.add(noise_array({2, 2, 4}, 1), line).trajectory_dimensions = 2;
+    raw.add(random_array({2, 2, 4}, 1), line).trajectory_dimensions = 2;
     raw.trajectories.back() = {-0.5, 0.25, 0.125, 0.375};
   }
   const Scan scan = prepare(raw);

@@ -14,6 +14,7 @@
 
 #include "core/random.hpp"
 #include "io/raw/data.hpp"
+#include "support/plain_sense.hpp"
 
 namespace eigenstep::test {
 
@@ -49,12 +50,6 @@ inline testing::AssertionResult fails_with(FunctionRef<void()> action, const std
     return testing::AssertionFailure() << "the message was: " << error.what();
   }
   return testing::AssertionFailure() << "nothing was thrown";
-}
-
-inline Array noise_array(const Shape& shape, std::uint64_t seed) {
-  Array array(shape);
-  for (Index i = 0; i < array.size(); ++i) array[i] = random_complex_normal(seed, i);
-  return array;
 }
 
 /// ‖found − expected‖ / ‖expected‖, or infinity if the shapes differ.

@@ -1,5 +1,6 @@
 // Plain HDF5 files, and the module's entry.
 #include <algorithm>
+#include <cstdlib>
 #include <memory>
 
 #include "io/limits.hpp"
@@ -94,6 +95,9 @@ LibraryTurn::~LibraryTurn() { H5Eset_auto2(H5E_DEFAULT, printer_, printer_data_)
 
 void check(std::int64_t status, const std::string& path, std::string_view what) {
   if (status >= 0) return;
+  // After a damaged file HDF5 may fail to free itself at exit, and would then print a page of its internals.
+  [[maybe_unused]] static const int silenced =
+      std::atexit([] { H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr); });
   std::string cause = "no cause given";
   const auto keep_innermost = [](unsigned, const H5E_error2_t* error, void* text) noexcept -> herr_t {
     if (error->desc != nullptr) *static_cast<std::string*>(text) = error->desc;
