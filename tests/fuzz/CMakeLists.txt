@@ -26,5 +26,8 @@ set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 target_compile_options(fuzzer PRIVATE -O1 -gline-tables-only -ffunction-sections ${sanitizers})
 target_link_options(fuzzer PRIVATE ${sanitizers} LINKER:--gc-sections LINKER:--wrap=sysconf)
 target_link_libraries(fuzzer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX fmt::fmt ZLIB::ZLIB ${CMAKE_DL_LIBS})
+# Optimising these templates with all the instruments would double the build.
+list(FILTER sources INCLUDE REGEX "/src/(sparse/|core/space)")
+set_property(SOURCE ${sources} PROPERTY COMPILE_OPTIONS -O0)
 # It takes no input of a user's, and instrumenting Eigen's solver would take minutes.
 set_property(SOURCE ${root}/src/core/hermitian_eigen.cpp PROPERTY COMPILE_OPTIONS -O0 -fno-sanitize=all)

@@ -173,7 +173,7 @@ TEST_F(Raw, WhitensNoiseAndCorrectsForTheDwellTime) {
   // The noise is L z for white z, with a dead third coil, at 9 times the data's dwell time.
   constexpr Index samples = 20000;
   const std::array<std::array<Complex, 2>, 3> factor{{{2, 0}, {Complex(1, 1), 0.5}, {0, 0}}};
-  const Array white = random_array({samples, 2}, 2);
+  const Array white = scaled(random_array({samples, 2}, 2), std::sqrt(0.5F));
   Array noise({samples, 1, 1, 3});
   for (Index i = 0; i < noise.size(); ++i) {
     noise[i] =

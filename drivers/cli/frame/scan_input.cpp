@@ -26,7 +26,11 @@ float peak_near(const ArraySource& kspace, Index y, Index z) {
 /// Spokes without their trajectory, and k-space with its centre in a corner, would both give a picture.
 bool is_as_strong_at_the_edge(const ArraySource& kspace) {
   const Shape& shape = kspace.shape();
-  return shape[1] >= 16 && 2 * peak_near(kspace, 0, 0) > peak_near(kspace, shape[1] / 2, shape[2] / 2);
+  constexpr Index shortest_axis = 16;
+  const Index y = shape[1] / 2, z = shape[2] / 2;
+  const float strong = peak_near(kspace, y, z) / 2;
+  return (shape[1] >= shortest_axis && peak_near(kspace, 0, z) > strong) ||
+         (shape[2] >= shortest_axis && peak_near(kspace, y, 0) > strong);
 }
 
 }  // namespace
