@@ -171,12 +171,26 @@ std::optional<StopReason> Loop<Real>::advance() {
     state_.lowest_estimate = estimate;
     state_.lowest_iteration = result_.iterations;
   }
+  watch_peaks(estimate);
   // A Krylov method's residual may stay level for as many steps as there are unknowns, or several times that.
   const Index patience = std::max({Index{2000}, 5 * system_.space().size(), 3 * state_.lowest_iteration});
   if (!runs_fixed_count() && result_.iterations - state_.lowest_iteration > patience) {
     return StopReason::stagnated;
   }
   return std::nullopt;
+}
+
+/// A gradient method's residual can dip far below its trend, so falling peaks count as progress too.
+template <class Real>
+void Loop<Real>::watch_peaks(double estimate) {
+  constexpr Index window = 1000;
+  state_.peak = std::max(state_.peak, estimate);
+  if (result_.iterations % window != 0) return;
+  if (state_.peak < 0.9 * state_.lowest_peak) {
+    state_.lowest_peak = state_.peak;
+    state_.lowest_iteration = result_.iterations;
+  }
+  state_.peak = 0;
 }
 
 /// The method believes that it is done. If the true residual says otherwise, the method goes on from that.
@@ -261,6 +275,7 @@ void Loop<Real>::archive(Archive& archive) {
                   result_.is_saddle);
   archive.scalars(state_.true_norm, state_.x_is_checked, state_.next_check, state_.lowest_true_norm,
                   state_.fruitless_checks, state_.lowest_estimate, state_.lowest_iteration, state_.best_norm);
+  archive.scalars(state_.peak, state_.lowest_peak);
   archive.vectors(system_.space(), system_.x, system_.r, best_);
   iteration_.archive(archive, system_.space());
 }

@@ -42,6 +42,9 @@ class Loop {
     /// The lowest estimate so far, and its iteration.
     double lowest_estimate = 0;
     Index lowest_iteration = 0;
+    /// The highest estimate in this window of iterations, and the lowest such peak before.
+    double peak = 0;
+    double lowest_peak = std::numeric_limits<double>::infinity();
     /// The estimate for the iterate in `best_`.
     double best_norm = 0;
   };
@@ -53,6 +56,7 @@ class Loop {
   std::optional<StopReason> check(const Step& step);
   std::optional<StopReason> answer_requests();
   void plan_next_check(double target);
+  void watch_peaks(double estimate);
   void keep_if_best(double norm);
   void settle_on_best();
   void observe(double norm) const;

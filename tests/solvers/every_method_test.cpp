@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <cstring>
 
-#include "solvers/allocations.hpp"
+#include "support/allocations.hpp"
 #include "support/matrices.hpp"
 #include "support/world.hpp"
 
@@ -191,18 +191,19 @@ TEST_P(EveryMethod, AllocatesNothingAfterSetUp) {
   const Reflected<float> A(geometrically_spaced(0.01, 1, 600));
   const std::vector<float> b = random_part<float>(A.space(), 1);
   std::vector<float> x(600);
-  Index since = 0;
   options.tolerance = 1e-5;
-  // The search for eigenvectors belongs to the set-up, and ends before the first step.
-  const Index first_counted = options.method == Method::eigenvector ? 1 : -1;
-  options.observer = [&](const Progress& progress) {
-    if (progress.iteration == first_counted) since = allocations();
-  };
   Solver<float> solver(A.space(), options);
-  since = allocations();
-  const Result result = solver.solve(A, b, x);
-  EXPECT_EQ(allocations(), since);
+  Result result;
+  const Index in_all = allocations_during([&] { result = solver.solve(A, b, x); });
   EXPECT_TRUE(result.converged());
+  Index in_set_up = 0;
+  if (options.method == Method::eigenvector) {
+    // Its search for eigenvectors belongs to the set-up, and ends before the first step.
+    Solver<float> one_step(A.space(), {.method = options.method, .max_iterations = 1});
+    std::fill(x.begin(), x.end(), 0.0F);
+    in_set_up = allocations_during([&] { one_step.solve(A, b, x); });
+  }
+  EXPECT_EQ(in_all, in_set_up);
 }
 
 TEST_P(EveryMethod, KeepsNothingFromTheSolveBefore) {

@@ -1,0 +1,82 @@
+// Minimisers that move along the gradient.
+#pragma once
+
+#include <cmath>
+#include <limits>
+
+#include "minimize/path.hpp"
+#include "spectrum/lanczos.hpp"
+
+namespace eigenstep {
+
+class GradientDescent final : public Stepper {
+ public:
+  GradientDescent(const Space& space, const MinimizeOptions& /*options*/) : d_(space.local_size()) {}
+
+  std::optional<StopReason> step(Path& path) override {
+    path.scale(d_, -1, path.gradient());
+    return unless(path.search(d_, {LineSearch::armijo}));
+  }
+
+ private:
+  Buffer<double> d_;
+};
+
+/// D'Alves (2016): d = −2 (f − f*) g / ‖g‖². Method 1 takes d whole, and Method 2 fits parabolas along it.
+class ScaledDescent final : public Stepper {
+ public:
+  ScaledDescent(const Space& space, const MinimizeOptions& options) : d_(space.local_size()) {
+    if (options.minimum) return;
+    throw Error(std::string(name(options.method)) +
+                " needs the minimum value: give it, or choose another method");
+  }
+
+  std::optional<StopReason> step(Path& path) override {
+    const double minimum = *path.options().minimum, gap = path.value() - minimum;
+    const double rounding = 64 * std::numeric_limits<double>::epsilon() * std::abs(minimum);
+    if (gap < -rounding) return StopReason::wrong_minimum;
+    if (gap <= rounding) {
+      // f − f* has cancelled, while the slope still tells where the minimum is.
+      path.scale(d_, -1, path.gradient());
+      return unless(path.search(d_, {LineSearch::exact}));
+    }
+    path.scale(d_, -2 * gap / path.gradient_norm() / path.gradient_norm(), path.gradient());
+    return unless(path.options().method == Minimizer::scaled ? path.leap(d_) : path.search_by_parabolas(d_));
+  }
+
+ private:
+  Buffer<double> d_;
+};
+
+/// Eigenstep beyond quadratics: the step 1 / λmax of the local Hessian, by Lanczos from the gradient. Since
+/// the Hessian changes along the step, Armijo's rule guards it.
+class HessianEigenstep final : public Stepper {
+ public:
+  HessianEigenstep(const Space& space, const MinimizeOptions& /*options*/)
+      : lanczos_(space, lanczos_steps), d_(space.local_size()) {}
+
+  std::optional<StopReason> step(Path& path) override {
+    const Index reductions_before = lanczos_.reductions();
+    lanczos_.start(path.gradient());
+    try {
+      for (Index k = 0; k < std::min(lanczos_steps, path.space().size()); ++k) {
+        if (!lanczos_.step(path)) break;
+      }
+    } catch (const NotFinite&) {
+      return StopReason::not_finite;
+    }
+    path.result().reductions += lanczos_.reductions() - reductions_before;
+
+    const double largest = lanczos_.matrix().ritz_values().back().value;
+    path.scale(d_, -1, path.gradient());
+    return unless(
+        path.search(d_, {LineSearch::armijo, largest > 0 ? std::optional(1 / largest) : std::nullopt}));
+  }
+
+ private:
+  static constexpr Index lanczos_steps = 6;
+  Lanczos<double> lanczos_;
+  Buffer<double> d_;
+};
+
+}  // namespace eigenstep

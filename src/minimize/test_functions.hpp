@@ -1,0 +1,24 @@
+// The six functions on which D'Alves (2016) compares the scaled methods, with the starts used there.
+#pragma once
+
+#include <eigenstep/minimize.hpp>
+
+#include <vector>
+
+namespace eigenstep {
+
+inline constexpr std::array<std::string_view, 6> test_function_names{"rosenbrock", "beale",      "easom",
+                                                                     "booth",      "paraboloid", "quartic"};
+
+struct TestFunction {
+  std::unique_ptr<Objective> objective;
+  /// This rank's parts.
+  std::vector<double> start, minimiser;
+  double minimum = 0;
+};
+
+/// Throws Error for an unknown name. Only the quartic, Σ (i − x_i)⁴ with 10000 terms, is shared out over
+/// `ranks`; of the others, which have two unknowns, each rank gets its own.
+TestFunction make_test_function(std::string_view name, const Communicator& ranks = {});
+
+}  // namespace eigenstep
