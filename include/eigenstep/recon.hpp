@@ -15,6 +15,13 @@ struct ReconOptions {
   double tolerance = 1e-4;
   Index max_iterations = 10'000;
   Method method = Method::cg;
+  /// As in Options. A schedule that is kept is of Chebyshev nodes, and covers every tile of every image.
+  EigenstepOptions eigenstep;
+  /// For the scaled methods and a scan of one image: the least ‖A x − y‖² + λ‖x‖². It makes the image one
+  /// tile. Without it, each tile's is estimated from the noise and then revised.
+  std::optional<Minimum> minimum;
+  std::optional<double> relaxation;
+  std::optional<Index> directions;
   Precision precision = Precision::float32;
   /// The sets of maps to estimate, 1 or 2. With 0, a second is added if the object folds over.
   int sets = 0;

@@ -40,6 +40,10 @@ struct Result {
   double relative_residual = 0;
   /// How often eigenstep replaced its schedule, or a scaled method its estimate of the minimum.
   Index renewals = 0;
+  /// The interval that eigenstep's last values were made for, or zeros.
+  struct Interval {
+    double lower = 0, upper = 0;
+  } schedule_interval;
   /// The eigenvector method met a negative eigenvalue: x is a saddle point of ½ xᵀA x − bᵀx, not a minimum.
   bool is_saddle = false;
   /// This rank's wall time: in all, in products with their exchange, and waiting in reductions.

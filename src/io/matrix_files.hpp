@@ -20,6 +20,10 @@ class VectorFile {
     return std::visit([](const auto& list) { return list.rows * list.columns; }, entries_);
   }
 
+  Index length() const {
+    return std::visit([](const auto& list) { return std::max(list.rows, list.columns); }, entries_);
+  }
+
   /// This rank's part, as reals. `counted_as` names the space's length in a message: "rows" or "columns".
   Buffer<double> distribute(const Space& space, std::string_view counted_as) &&;
 

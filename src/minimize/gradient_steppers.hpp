@@ -38,7 +38,7 @@ class ScaledDescent final : public Stepper {
     if (gap <= rounding) {
       // f − f* has cancelled, while the slope still tells where the minimum is.
       path.scale(d_, -1, path.gradient());
-      return unless(path.search(d_, {LineSearch::exact}));
+      return unless(path.search(d_, {.kind = LineSearch::strong_wolfe, .curvature = 0.1}));
     }
     path.scale(d_, -2 * gap / path.gradient_norm() / path.gradient_norm(), path.gradient());
     return unless(path.options().method == Minimizer::scaled ? path.leap(d_) : path.search_by_parabolas(d_));

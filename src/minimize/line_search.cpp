@@ -119,7 +119,8 @@ std::optional<double> strong_wolfe(const Line& line, double step, double curvatu
       break;
     }
   }
-  if (meets_armijo(line.origin, low.step, low.value)) return low.step;
+  const bool is_flatter = std::abs(low.slope) < -line.origin.slope / 2;
+  if (is_flatter || meets_armijo(line.origin, low.step, low.value)) return low.step;
   return std::nullopt;
 }
 

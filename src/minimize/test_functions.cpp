@@ -114,6 +114,12 @@ class Quartic final : public Objective {
 
 }  // namespace
 
+double TestFunction::largest_error(std::span<const double> x) const {
+  double largest = 0;
+  for (std::size_t i = 0; i < x.size(); ++i) largest = std::max(largest, std::abs(x[i] - minimiser[i]));
+  return objective->space().communicator().max(largest);
+}
+
 TestFunction make_test_function(std::string_view name, const Communicator& ranks) {
   if (name == "rosenbrock") return {std::make_unique<Planar>(rosenbrock), {-1, 1.5}, {1, 1}, 0};
   if (name == "beale") return {std::make_unique<Planar>(beale), {-1.5, 4.5}, {3, 0.5}, 0};

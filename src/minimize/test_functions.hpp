@@ -15,6 +15,9 @@ struct TestFunction {
   /// This rank's parts.
   std::vector<double> start, minimiser;
   double minimum = 0;
+
+  /// The largest distance of any coordinate of x from the minimiser's. Every rank calls it.
+  double largest_error(std::span<const double> x) const;
 };
 
 /// Throws Error for an unknown name. Only the quartic, Σ (i − x_i)⁴ with 10000 terms, is shared out over

@@ -18,6 +18,9 @@ class ImageOperator : public Operator<Real> {
     double squared_norm;
     Index samples;
     double scale;
+
+    /// ½ xᵀ(AᴴA + λI) x − xᵀ rhs, where the caller's ‖A x − y‖² + λ‖x‖² is `misfit`.
+    double normal_value(double misfit) const { return (misfit * scale * scale - squared_norm) / 2; }
   };
   virtual Data data() const = 0;
 };

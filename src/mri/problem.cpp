@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <eigenstep/schedule.hpp>
+
 #include <cmath>
 
 #include "mri/coil_maps.hpp"
@@ -125,10 +127,24 @@ template std::unique_ptr<Encoding<double>> SenseProblem::encode(Index, const Com
 Options tile_options(const ReconOptions& options) {
   const double lambda = options.lambda.value_or(0);
   if (!(lambda >= 0) || std::isinf(lambda)) throw Error("lambda must be a finite number, 0 or more");
-  return {.method = options.method,
-          .tolerance = options.tolerance,
-          .max_iterations = options.max_iterations,
-          .cancel = options.cancel};
+  Options tile{.method = options.method,
+               .tolerance = options.tolerance,
+               .max_iterations = options.max_iterations,
+               .cancel = options.cancel,
+               .eigenstep = options.eigenstep,
+               .minimum = options.minimum,
+               .relaxation = options.relaxation,
+               .directions = options.directions};
+  tile.eigenstep.keep = nullptr;
+  return tile;
+}
+
+void keep_schedule(const ReconOptions& options, double lambda, const Result& result) {
+  const auto [lower, upper] = result.schedule_interval;
+  if (options.eigenstep.keep == nullptr || upper <= 0) return;
+  // No eigenvalue lies below λ, and single precision bears no deeper sweep.
+  const double least = std::min(std::max({lower, lambda, 1e-6 * upper}), upper);
+  *options.eigenstep.keep = chebyshev_schedule(least, upper, std::clamp(options.tolerance, 1e-5, 0.5));
 }
 
 }  // namespace eigenstep

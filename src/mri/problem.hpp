@@ -46,4 +46,7 @@ class SenseProblem {
 /// The options for each tile's solver. Throws Error for a value out of range.
 Options tile_options(const ReconOptions& options);
 
+/// If the options ask for it, keeps one schedule for all the tiles of `result`.
+void keep_schedule(const ReconOptions& options, double lambda, const Result& result);
+
 }  // namespace eigenstep

@@ -154,8 +154,17 @@ class Pipeline {
     Options options = tile_options(options_);
     options.observer = [&](const Progress& now) { progress(share_done(now, options_)); };
 
-    auto encoding = problem_.encode<Real>(image, ranks);
+    const bool is_scaled = uses_minimum(options.method), has_minimum = is_scaled && options.minimum;
+    if (has_minimum && shape_.images() > 1) {
+      throw Error(fmt::format(
+          "a minimum belongs to one image, and this scan has {}: leave it to be estimated", shape_.images()));
+    }
+    using Tiles = SenseProblem::Tiles;
+    auto encoding =
+        problem_.encode<Real>(image, ranks, has_minimum ? Tiles::one : Tiles::as_many_as_possible);
     SenseSystem<Real> system(*encoding, problem_.maps(), problem_.maps_image(image), options);
+    if (is_scaled && problem_.scan().noise_level)
+      system.hints().set_noise_level(*problem_.scan().noise_level);
     system.set_data(*encoding);
     outcome.has_samples = encoding->samples_in(0) > 0;
     outcome.has_maps = !system.model().maps_are_zero();
@@ -194,6 +203,7 @@ class Pipeline {
     done_.history =
         joint_history(histories_, [](double joint, Index, double own) { return std::max(joint, own); });
     done_.lambda = *options_.lambda;
+    keep_schedule(options_, done_.lambda, done_.result);
     done_.notes = problem_.notes();
     if (stored_residual > 1.05 * residual) {
       done_.notes.push_back(fmt::format(

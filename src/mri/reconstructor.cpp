@@ -66,6 +66,7 @@ class FramesIn final : public Reconstructor::Frames {
       if (options_.progress) options_.progress(share);
     });
     system_.write_image(image.data());
+    keep_schedule(options_, *options_.lambda, result);
     return result;
   }
 

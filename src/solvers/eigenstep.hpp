@@ -65,6 +65,8 @@ class Eigenstep final : public Iteration<Real> {
   }
 
   void finish(System<Real>& system) override {
+    const auto [lower, upper] = scheduler_.conclude();
+    system.result().schedule_interval = {lower, upper};
     const Options& options = system.options();
     if (options.eigenstep.keep) *options.eigenstep.keep = scheduler_.schedule(options.tolerance);
   }

@@ -127,8 +127,14 @@ void Scheduler::reject(double growth) {
   state_.stage = Stage::learning;
 }
 
-Schedule Scheduler::schedule(double contraction) {
+ChebyshevInterval Scheduler::conclude() {
   if (is_learning() && !alphas_.empty()) end_learning();
+  if (state_.stage != Stage::fixed) return state_.interval;
+  const auto [lowest, highest] = std::minmax_element(values_.begin(), values_.end());
+  return {*lowest, *highest};
+}
+
+Schedule Scheduler::schedule(double contraction) const {
   if (state_.stage != Stage::chebyshev) return {values_};
   const double deepest = std::max(1 / std::cosh(1.25 * max_depth_),
                                   1 / std::cosh(static_cast<double>(max_degree_) * state_.interval.rate()));

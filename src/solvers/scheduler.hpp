@@ -38,8 +38,10 @@ class Scheduler {
   /// The sweep has multiplied it by `growth`, which may be infinite or NaN. Learning begins again.
   void reject(double growth);
 
-  /// The best values so far, as one sweep that gains `contraction` where their kind allows a choice.
-  Schedule schedule(double contraction);
+  /// Makes do with the CG steps so far, and returns the interval that the values are for; zeros without any.
+  ChebyshevInterval conclude();
+  /// Then the best values, as one sweep that gains `contraction` where their kind allows a choice.
+  Schedule schedule(double contraction) const;
   void archive(Archive& archive);
 
  private:

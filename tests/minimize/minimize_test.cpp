@@ -29,9 +29,7 @@ End run(std::string_view function_name, MinimizeOptions options, const Communica
   End end{.x = function.start};
   if (!options.minimum) options.minimum = function.minimum;
   end.result = minimize(*function.objective, end.x, options);
-  for (std::size_t i = 0; i < end.x.size(); ++i) {
-    end.error = std::max(end.error, std::abs(end.x[i] - function.minimiser[i]));
-  }
+  end.error = function.largest_error(end.x);
   return end;
 }
 

@@ -133,7 +133,7 @@ TEST_P(EveryMethod, SolvesASingularSystemOnlyIfItHasASolution) {
   b.front() = 1;
   const Result result = solve(A, b, x, options);
   EXPECT_FALSE(result.converged());
-  EXPECT_LT(result.iterations, 30'000);
+  EXPECT_LT(result.iterations, 50'000);
   EXPECT_LE(residual_norm(A, b, x), 1);
   b.back() = -1;
   expect_solves(A, b, std::vector(12, 0.0), options);

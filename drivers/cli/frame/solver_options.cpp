@@ -26,6 +26,8 @@ std::string advice(const Result& result) {
                          "Loosen --tol, or try --method lsqr for a least-squares solution";
     case StopReason::not_positive_definite:
       return "the operator is not positive definite. Try --method minres";
+    case StopReason::wrong_minimum:
+      return "the iterates contradict --minimum. Correct it, or leave it out to have it estimated";
     default:
       return explain(result.stop_reason, result.precision);
   }
@@ -44,6 +46,11 @@ void report_result(Json& report, const Result& result, std::span<const Progress>
   report["relative_residual"] = result.relative_residual;
   report["solve_seconds"]["products"] = result.seconds.products;
   report["solve_seconds"]["reductions"] = result.seconds.reductions;
+  report["renewals"] = result.renewals;
+  if (result.method == Method::eigenvector) report["saddle"] = result.is_saddle;
+  if (result.method == Method::eigenstep) {
+    report["schedule_interval"] = std::vector{result.schedule_interval.lower, result.schedule_interval.upper};
+  }
   // Some methods know their residual only now and then, so each entry comes with its place in the solve.
   for (const char* key : {"history", "history_iterations", "history_products"}) report[key] = Json::list();
   for (const Progress& progress : history) {
@@ -61,6 +68,8 @@ void SolverOptions::declare(Arguments& arguments, std::string_view default_metho
   for (const Method method : all_methods()) names.emplace_back(name(method));
   arguments.add("--method", method_, "The method").one_of(names).default_text = default_method;
   declare_without_method(arguments);
+  method_options_.declare(arguments);
+  method_options_.declare_output(arguments);
 }
 
 void SolverOptions::declare_without_method(Arguments& arguments) {
@@ -89,6 +98,8 @@ Options SolverOptions::options(Job& job) {
   history_.clear();
   Options options;
   options.method = method().value_or(Method::cg);
+  method_options_.check_suits(options.method);
+  method_options_.apply(job, options);
   options.tolerance = tolerance_;
   options.max_iterations = max_iterations_;
   options.threads = job.threads();
@@ -129,6 +140,7 @@ ExitCode SolverOptions::conclude(Job& job, const Result& result, double lambda,
   job.note(fmt::format("{} {} after {} ({}): relative residual {:.2e}", name(result.method), verb,
                        counted(result.iterations, "iteration"), counted(result.products, "product"),
                        result.relative_residual));
+  method_options_.conclude(job, result);
   // With no tolerance to meet, a solve has done its job unless the method broke down.
   const bool ran_its_course =
       result.stop_reason == StopReason::iteration_limit || result.stop_reason == StopReason::stagnated;

@@ -5,6 +5,7 @@
 
 #include "frame/checkpoints.hpp"
 #include "frame/job.hpp"
+#include "frame/method_options.hpp"
 
 namespace eigenstep::cli {
 
@@ -42,6 +43,7 @@ class SolverOptions {
   double fraction_done(const Progress& progress) const;
 
   std::optional<std::string> method_;
+  MethodOptions method_options_;
   double tolerance_;
   std::optional<Index> max_iterations_;
   std::string precision_;

@@ -24,6 +24,11 @@ int gravity(StopReason reason) {
   }
 }
 
+Result::Interval joined(Result::Interval a, Result::Interval b) {
+  if (a.upper == 0 || b.upper == 0) return a.upper == 0 ? b : a;
+  return {std::min(a.lower, b.lower), std::max(a.upper, b.upper)};
+}
+
 Index rounded_mean(Index sum, Index count) { return (sum + count / 2) / count; }
 
 }  // namespace
@@ -35,6 +40,8 @@ Result joint_result(std::span<const Result> parts) {
     joint.iterations = std::max(joint.iterations, part.iterations);
     joint.products += part.products;
     joint.reductions += part.reductions;
+    joint.renewals += part.renewals;
+    joint.schedule_interval = joined(joint.schedule_interval, part.schedule_interval);
   }
   joint.products = rounded_mean(joint.products, std::ssize(parts));
   joint.reductions = rounded_mean(joint.reductions, std::ssize(parts));

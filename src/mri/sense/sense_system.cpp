@@ -86,6 +86,7 @@ void SenseSystem<Real>::set_data(const Encoding<Real>& encoding, bool keep_image
   const double rescaling = keep_image ? encoding.data_scale() / data_scale_ : 0;
   const bool has_solution = b_norm_ > 0;
   data_scale_ = encoding.data_scale();
+  hints_.set_data(encoding);
   clear(tile_b_norms_);
   for_each_tile(0, [&](Index tile, SenseOperator<Real>& normal, int /*thread*/) {
     normal.adjoint(encoding, b(tile));
@@ -109,6 +110,7 @@ Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<voi
   for_each_tile(lambda, [&](Index tile, SenseOperator<Real>& normal, int thread) {
     Worker& worker = workers_[thread];
     worker.history = history != nullptr ? &tile_histories_[tile] : nullptr;
+    hints_.apply(tile, lambda, tile_b_norms_[tile], worker.solver.options());
     worker.solver.options().reference_norm = b_norm_ / std::sqrt(division.tiles());
     const auto solve_tile = [&](Checkpointer* checkpointer) {
       worker.solver.options().checkpointer = checkpointer;
@@ -132,6 +134,8 @@ Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<voi
   }
   Result result = join_tiles(history);
   result.seconds = seconds;
+  result.schedule_interval.lower /= model_.maps_scale() * model_.maps_scale();
+  result.schedule_interval.upper /= model_.maps_scale() * model_.maps_scale();
   return result;
 }
 

@@ -4,6 +4,7 @@
 
 #include "mri/image_journal.hpp"
 #include "mri/sense/circulant.hpp"
+#include "mri/sense/method_hints.hpp"
 #include "mri/sense/outcome.hpp"
 #include "mri/sense/sense_operator.hpp"
 
@@ -21,6 +22,7 @@ class SenseSystem {
   SenseSystem& operator=(const SenseSystem&) = delete;
 
   const SenseModel<Real>& model() const { return model_; }
+  MethodHints& hints() { return hints_; }
 
   /// Sets b = Aᴴy. The next solve starts from zero or, with `keep_image`, from the last solution.
   void set_data(const Encoding<Real>& encoding, bool keep_image = false);
@@ -61,6 +63,7 @@ class SenseSystem {
 
   SenseModel<Real> model_;
   Options options_;
+  MethodHints hints_{model_, options_};
   std::vector<Worker> workers_;
   std::unique_ptr<CirculantPreconditioner<Real>> preconditioner_;
   Buffer<Real> b_, x_, all_tiles_;
