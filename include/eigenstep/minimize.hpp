@@ -101,7 +101,7 @@ struct MinimizeOptions {
   /// Also stop at a step shorter than this. That alone is not convergence.
   double step_tolerance = 0;
   Index max_iterations = 100'000;
-  /// The least value of f. A stationary point above it does not count as converged.
+  /// The least value of f. With it, convergence also needs f − minimum ≤ tolerance · (f₀ − minimum).
   std::optional<double> minimum;
   /// Begin each line search at Method 1's step, 2 (f − minimum) / |slope|.
   bool scaled_first_step = false;

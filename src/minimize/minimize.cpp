@@ -86,7 +86,8 @@ class MinimizeLoop {
       ++result_.iterations;
       stop = judge();
     }
-    result_.stop_reason = *stop;
+    const bool is_stuck = stop == StopReason::stagnated && is_stationary();
+    result_.stop_reason = is_stuck ? StopReason::wrong_minimum : *stop;
     if (result_.converged()) keep();
     result_.value = best_.value;
     result_.relative_gradient = best_.relative_gradient;
@@ -108,9 +109,8 @@ class MinimizeLoop {
       options_.observer({result_.iterations, result_.evaluations, value, result_.relative_gradient});
     }
 
-    if (norm <= options_.tolerance * reference_) {
-      return is_above_minimum(value) ? StopReason::wrong_minimum : StopReason::converged;
-    }
+    if (is_stationary() && !is_above_minimum(value)) return StopReason::converged;
+    if (norm == 0) return StopReason::wrong_minimum;
     idle_steps_ = is_lowest || norm < lowest_norm_ ? 0 : idle_steps_ + 1;
     lowest_norm_ = std::min(lowest_norm_, norm);
     const bool is_short = options_.step_tolerance > 0 && result_.iterations > 0 &&
@@ -123,12 +123,13 @@ class MinimizeLoop {
     return std::nullopt;
   }
 
+  bool is_stationary() const { return path_.gradient_norm() <= options_.tolerance * reference_; }
+
   /// The gradient vanishes on a plateau and at a local minimum too.
   bool is_above_minimum(double value) const {
     if (!options_.minimum) return false;
     const double minimum = *options_.minimum;
-    const double allowed =
-        std::sqrt(options_.tolerance) * (first_value_ - minimum) + 1e-14 * std::abs(minimum);
+    const double allowed = options_.tolerance * (first_value_ - minimum) + 1e-14 * std::abs(minimum);
     return value - minimum > std::max(allowed, 0.0);
   }
 

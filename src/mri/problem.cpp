@@ -79,7 +79,10 @@ void SenseProblem::prepare_trajectory(const ArraySource* maps, const ReconOption
     settle_trajectory(scan_);
     notes_.push_back(scan_.preparation.back());
   }
-  const bool precondition = options.precondition && options.lambda != 0.0 && options.tolerance > 0;
+  // A schedule that comes or goes holds eigenvalues of the operator itself.
+  const bool shares_schedule = options.eigenstep.schedule != nullptr || options.eigenstep.keep != nullptr;
+  const bool precondition =
+      options.precondition && !shares_schedule && options.lambda != 0.0 && options.tolerance > 0;
   off_grid_ = std::make_shared<OffGridSamplings>(
       scan_, OffGridSamplings::Choices{options.density_compensation, precondition});
   if (options.density_compensation) notes_.emplace_back("samples weighted by their density");

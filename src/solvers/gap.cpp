@@ -21,39 +21,35 @@ Gap::Gap(double claimed, double magnitude, bool is_estimate, double epsilon)
       unproved_(HUGE_VAL),
       lowest_quotient_(HUGE_VAL) {}
 
-double Gap::value() const { return claim_ == Claim::none || is_in_doubt() ? proved_ : claimed_; }
+double Gap::value() const {
+  return claim_ == Claim::none || is_in_doubt() ? proved_ : std::max(claimed_, proved_);
+}
 
 bool Gap::is_in_doubt() const {
   return idle_steps_ >= (claim_ == Claim::estimate ? patience_with_estimate : patience_with_given);
 }
 
-void Gap::raise_bound(const GradientMoments* last, const GradientMoments& now) {
-  double reachable = now.rho * now.cauchy_step() / 2;
-  if (last) {
-    const double linear = last->alpha * last->rho,
-                 quadratic = last->alpha * last->alpha * last->curvature / 2;
-    claimed_ -= linear - quadratic;
-    // Giving up the rounding error of each difference keeps the bound a bound.
-    proved_ -= linear - quadratic + 64 * epsilon_ * (linear + quadratic);
-
-    // What the last direction adds, once it is made conjugate to this one.
-    const double overlap = last->coupling / now.curvature;
-    const double slope = last->rho - last->alpha * last->curvature - overlap * now.rho;
-    const double curvature = last->curvature - overlap * last->coupling;
-    if (curvature > std::sqrt(epsilon_) * last->curvature) reachable += slope / curvature * slope / 2;
-  }
-  proved_ = last ? std::max(proved_, reachable) : reachable;
+/// The decrease of f that exact searches along this direction and the last would give.
+double Gap::proved_by(const GradientMoments* last, const GradientMoments& now) const {
+  const double along_gradient = now.rho * now.cauchy_step() / 2;
+  if (last == nullptr) return along_gradient;
+  // The last direction, made conjugate to this one.
+  const double overlap = last->coupling / now.curvature;
+  const double slope = last->rho - last->alpha * last->curvature - overlap * now.rho;
+  const double curvature = last->curvature - overlap * last->coupling;
+  const bool is_independent = curvature > std::sqrt(epsilon_) * last->curvature;
+  return along_gradient + (is_independent ? slope / curvature * slope / 2 : 0);
 }
 
 Gap::Verdict Gap::update(const GradientMoments* last, const GradientMoments& now) {
-  raise_bound(last, now);
+  proved_ = proved_by(last, now);
   if (claim_ == Claim::none) return Verdict::stands;
 
+  if (last) claimed_ -= last->alpha * (last->rho - last->alpha * last->curvature / 2);
   const double unproved = claimed_ - proved_;
   const bool is_material = std::abs(unproved) > forgiven_error * magnitude_;
   // Too high: f can be brought below the claimed minimum.
-  if (unproved < 0) return drop_claim(is_material);
-  if (claimed_ < 4 * epsilon_ * magnitude_) return drop_claim(false);
+  if (unproved < 0) return is_material ? drop_claim(true) : Verdict::stands;
 
   // Too low: f − f* ≤ ρ / (2 λmin), so only an eigenvalue far below all that were seen could explain the
   // claim.

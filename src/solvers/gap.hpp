@@ -35,7 +35,7 @@ class Gap {
  private:
   enum class Claim : std::int64_t { none, estimate, given };
 
-  void raise_bound(const GradientMoments* last, const GradientMoments& now);
+  double proved_by(const GradientMoments* last, const GradientMoments& now) const;
   Verdict drop_claim(bool is_beyond_doubt);
   bool is_in_doubt() const;
 

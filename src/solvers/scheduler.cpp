@@ -14,6 +14,8 @@ namespace {
 
 /// A few steps leave the lowest Ritz value above the lowest eigenvalue, and so does a sweep's estimate.
 constexpr double below_ritz_value = 0.8, below_estimate = 0.85;
+/// An interval that ends too low costs a renewal, and one that ends too high only half its excess.
+constexpr double above_ritz_value = 1.04;
 /// Sweeps stay shallow while the interval is in doubt, since a deep one on the wrong interval is wasted.
 constexpr double first_depth = 2.5;
 /// The polynomial ripples, so a sweep mostly gains this much more than its bound.
@@ -86,7 +88,7 @@ void Scheduler::end_learning() {
     return;
   }
   const RitzValue& top = ritz.back();
-  const double upper = 1.01 * (top.value + std::min(top.error_bound, 0.1 * top.value));
+  const double upper = above_ritz_value * (top.value + std::min(top.error_bound, 0.1 * top.value));
   const double lower = std::max(below_ritz_value * ritz.front().value, 1e-15 * upper);
   state_ = {Stage::chebyshev, {lower, std::max(upper, state_.interval.upper)}, first_depth};
 }

@@ -169,7 +169,7 @@ TEST_P(EveryMinimizer, AllocatesNothingAfterSetUp) {
 }
 
 TEST_P(EveryMinimizerOnRanks, GivesTheSameBitsOrRefusesADenseMatrix) {
-  const MinimizeOptions options{.method = GetParam(), .max_iterations = 12};
+  const MinimizeOptions options{.method = GetParam(), .max_iterations = 25};
   if (is_dense()) {
     EXPECT_THROW(run("quartic", options, world()), Error);
     return;
