@@ -164,19 +164,17 @@ const char* diagonal_fault(Symmetry symmetry, Scalar value) {
 }
 
 template <class Scalar>
-Entry<Scalar> parse_entry(LineScanner& scanner, const Header& header) {
-  Entry<Scalar> entry{0, 0, Scalar{1}};
+void parse_entry(LineScanner& scanner, const Header& header, Entry<Scalar>& entry) {
   if (!header.is_array) {
     entry.row = parse_index(scanner, header.rows, header.is_vector ? "the index" : "the row index");
     if (!header.is_vector) entry.column = parse_index(scanner, header.columns, "the column index");
   }
-  if (header.field != ValueKind::pattern) entry.value = scanner.real("the value");
+  entry.value = header.field == ValueKind::pattern ? 1 : scanner.real("the value");
   if constexpr (!std::is_same_v<Scalar, double>) entry.value.imag(scanner.real("the imaginary part"));
   if (!scanner.at_end_of_line()) refuse_surplus(scanner, header);
   if (entry.row == entry.column && !header.is_array) {
     if (const char* fault = diagonal_fault(header.symmetry, entry.value)) throw BadLine(fault);
   }
-  return entry;
 }
 
 /// An array lists its values down the columns, and only the lower triangle if it has a symmetry.
@@ -203,7 +201,7 @@ template <class Scalar>
 EntryList<Scalar> read_entries(TextFile& file, const Header& header, const Communicator& ranks) {
   TextEntries<Scalar> text = parse_entries<Scalar>(
       file, header.entries, ranks, [&header](LineScanner& scanner, std::vector<Entry<Scalar>>& entries) {
-        entries.push_back(parse_entry<Scalar>(scanner, header));
+        parse_entry(scanner, header, entries.emplace_back());
       });
   if (header.is_array) {
     ranks.together([&] {

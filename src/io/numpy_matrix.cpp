@@ -211,7 +211,9 @@ void locate_compressed(SparseArchive& archive, const std::string& format, Layout
   // Values past the last line's end are spare room.
   layout.position_of = [=, &starts, &indices, line = Index{-1},
                         end = Index{0}](Index at) mutable -> std::optional<Position> {
-    const Index block = at / (height * width), within = at % (height * width);
+    // Divisions would take longer than all the rest, and only bsr needs them.
+    const bool in_blocks = height * width > 1;
+    const Index block = in_blocks ? at / (height * width) : at;
     while (block >= end && line + 1 < lines) {
       const Index start = std::exchange(end, starts.integer(++line + 1));
       if (end < start || end > blocks) {
@@ -219,9 +221,11 @@ void locate_compressed(SparseArchive& archive, const std::string& format, Layout
       }
     }
     if (block >= end) return std::nullopt;
-    const Index index = std::clamp(indices.integer(block), Index{-1}, limits::elements / width);
-    return by_columns ? Position{index, line}
-                      : Position{line * height + within / width, index * width + within % width};
+    const Index index = indices.integer(block);
+    if (!in_blocks) return by_columns ? Position{index, line} : Position{line, index};
+    const Index within = at % (height * width);
+    const Index first_column = std::clamp(index, Index{-1}, limits::elements / width) * width;
+    return Position{line * height + within / width, first_column + within % width};
   };
 }
 

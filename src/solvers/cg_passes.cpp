@@ -3,35 +3,53 @@
 #include <eigenstep/space.hpp>
 
 #include "core/clones.hpp"
+#include "core/prefetch.hpp"
 
 namespace eigenstep {
 namespace {
 
+/// Calls work(i) for each i below `size`, a cache line at a time, and asks for what lies ahead in `streams`.
+/// Memory then stays busy while a block's inner products are taken.
+template <class Real, class Work, class... Streams>
+[[gnu::always_inline]] inline void stream(Index size, const Work& work, const Streams*... streams) {
+  constexpr Index line = 64 / sizeof(Real), bytes_ahead = 1536;
+  Index first = 0;
+  for (; first + line <= size; first += line) {
+    (prefetch_beyond(streams + first, bytes_ahead), ...);
+#pragma omp simd
+    for (Index i = 0; i < line; ++i) work(first + i);
+  }
+  for (; first < size; ++first) work(first);
+}
+
 template <class Real>
 [[gnu::always_inline]] inline std::array<double, 2> update_residual(Index size, Real alpha, const Real* q,
                                                                     const Real* d, Real* r) {
-  alignas(64) std::array<Real, Block::capacity> z;
-#pragma omp simd
-  for (Index i = 0; i < size; ++i) r[i] -= alpha * q[i];
-  const double squared_norm = dot(r, r, size);
-  if (d == nullptr) return {squared_norm, squared_norm};
-#pragma omp simd
-  for (Index i = 0; i < size; ++i) z[i] = d[i] * r[i];
-  return {squared_norm, dot(r, z.data(), size)};
+  const auto plain = [=](Index i) { r[i] -= alpha * q[i]; };
+  if (d == nullptr) {
+    stream<Real>(size, plain, q, r);
+    const double squared_norm = dot(r, r, size);
+    return {squared_norm, squared_norm};
+  }
+  alignas(64) std::array<Real, Block::capacity> storage;
+  const auto scaled = [=, z = storage.data()](Index i) {
+    plain(i);
+    z[i] = d[i] * r[i];
+  };
+  stream<Real>(size, scaled, q, r, d);
+  return {dot(r, r, size), dot(r, storage.data(), size)};
 }
 
 template <class Real>
 [[gnu::always_inline]] inline void update_direction(Index size, Real alpha, Real beta, const Real* d,
                                                     const Real* r, Real* p, Real* x) {
-  const auto run = [&](const auto& z) {
-#pragma omp simd
-    for (Index i = 0; i < size; ++i) {
-      x[i] += alpha * p[i];
-      p[i] = z(i) + beta * p[i];
-    }
+  const auto update = [=](Index i, Real z) {
+    x[i] += alpha * p[i];
+    p[i] = z + beta * p[i];
   };
-  if (d == nullptr) return run([r](Index i) { return r[i]; });
-  run([d, r](Index i) { return d[i] * r[i]; });
+  const auto plain = [=](Index i) { update(i, r[i]); };
+  const auto scaled = [=](Index i) { update(i, d[i] * r[i]); };
+  d == nullptr ? stream<Real>(size, plain, r, p, x) : stream<Real>(size, scaled, r, p, x, d);
 }
 
 }  // namespace

@@ -24,7 +24,8 @@ Halo::Halo(std::vector<Index> columns, const Space& space, Index scalar_bytes)
   using Incoming = Communicator::Incoming;
   const Range own = own_scalars(space);
   std::vector<Index> asked;
-  for (const Range range : ranks_.gather(own)) asked.push_back(place_of(range.last) - place_of(range.first));
+  for (const Range range : ranks_.gather(own))
+    asked.push_back(count_below(range.last) - count_below(range.first));
   const std::vector<Index> offered = exchange_counts(asked, ranks_);
 
   ranks_.together([&] {
@@ -40,6 +41,11 @@ Halo::Halo(std::vector<Index> columns, const Space& space, Index scalar_bytes)
 }
 
 Index Halo::place_of(Index column) const {
+  const Index place = count_below(column);
+  return place < std::ssize(columns_) && columns_[place] == column ? place : -1;
+}
+
+Index Halo::count_below(Index column) const {
   return std::lower_bound(columns_.begin(), columns_.end(), column) - columns_.begin();
 }
 

@@ -15,7 +15,7 @@ class Halo {
   Halo(std::vector<Index> columns, const Space& space, Index scalar_bytes);
 
   std::span<const Index> columns() const { return columns_; }
-  /// The place in the halo of a column that it holds.
+  /// The place of a column in the halo, or -1 if it is not there.
   Index place_of(Index column) const;
   /// Good from the end of one exchange to the start of the next.
   template <class Scalar>
@@ -37,6 +37,8 @@ class Halo {
   }
 
  private:
+  Index count_below(Index column) const;
+
   Communicator ranks_;
   std::vector<Index> columns_;
   /// The local indices that the ranks want of this one, in rank order.

@@ -8,24 +8,35 @@ namespace {
 /// −1 for each neighbour that is off along at most `axes_off` axes, and their count on the diagonal.
 template <class Real>
 SparseMatrix<Real> laplacian(const Grid& grid, int axes_off, const Communicator& ranks) {
-  std::vector<Grid> steps;
+  const Index points = point_count(grid);
+  // Bit 2a stands for the face before axis a, and bit 2a + 1 for the one after it.
+  const auto face = [](int axis, bool before, bool after) {
+    return (int{before} | int{after} << 1) << (2 * axis);
+  };
+  struct Neighbour {
+    Index offset = 0;
+    int faces_crossed = 0;
+    Real weight = -1;
+  };
+  std::vector<Neighbour> neighbours;
   for (Index code = 0; code < 27; ++code) {
     const Grid step{code % 3 - 1, code / 3 % 3 - 1, code / 9 - 1};
-    if (std::abs(step[0]) + std::abs(step[1]) + std::abs(step[2]) <= axes_off) steps.push_back(step);
+    if (std::abs(step[0]) + std::abs(step[1]) + std::abs(step[2]) > axes_off) continue;
+    Neighbour& neighbour = neighbours.emplace_back();
+    neighbour.offset = step[0] + grid[0] * (step[1] + grid[1] * step[2]);
+    for (int axis = 0; axis < 3; ++axis) neighbour.faces_crossed |= face(axis, step[axis]<0, step[axis]> 0);
   }
-  const auto diagonal = static_cast<Real>(steps.size() - 1);
+  neighbours[neighbours.size() / 2].weight = static_cast<Real>(neighbours.size() - 1);
+
   const auto add_row = [&](Index row, typename SparseMatrix<Real>::AddEntry add) {
     const Grid point{row % grid[0], row / grid[0] % grid[1], row / grid[0] / grid[1]};
-    for (const Grid& step : steps) {
-      const auto is_inside = [&](int axis) {
-        return point[axis] + step[axis] >= 0 && point[axis] + step[axis] < grid[axis];
-      };
-      if (!is_inside(0) || !is_inside(1) || !is_inside(2)) continue;
-      const Index column = row + step[0] + grid[0] * (step[1] + grid[1] * step[2]);
-      add(column, column == row ? diagonal : -1);
+    int faces_touched = 0;
+    for (int axis = 0; axis < 3; ++axis)
+      faces_touched |= face(axis, point[axis] == 0, point[axis] + 1 == grid[axis]);
+    for (const Neighbour& neighbour : neighbours) {
+      if ((neighbour.faces_crossed & faces_touched) == 0) add(row + neighbour.offset, neighbour.weight);
     }
   };
-  const Index points = point_count(grid);
   return SparseMatrix<Real>::from_rows(points, points, add_row, ranks);
 }
 

@@ -1,5 +1,6 @@
 #include "sparse/packed_matrix.hpp"
 
+#include <array>
 #include <limits>
 
 #include "core/parallel.hpp"
@@ -125,11 +126,8 @@ void PackedMatrix<Scalar>::pack_boundary(RowSource<Scalar> source) {
     RowBlock<Scalar>& rows = scratch[thread];
     fetch(source, block, rows);
     for (auto& term : rows.terms()) {
-      const Index place = halo_.place_of(term.column);
-      if (place == length || halo_.columns()[place] != term.column) {
-        throw Error("a row of the matrix changed when it was asked for again");
-      }
-      term.column = place;
+      term.column = halo_.place_of(term.column);
+      if (term.column < 0) throw Error("a row of the matrix changed when it was asked for again");
     }
     blocks_[block].packed = packers_[thread].pack(rows, length);
   });
@@ -154,15 +152,13 @@ void PackedMatrix<Scalar>::unpack(Index block, RowBlock<Scalar>& rows) const {
 
 template <class Scalar>
 void PackedMatrix<Scalar>::get_diagonal(Index block, std::span<Scalar> diagonal) const {
-  RowBlock<Scalar> rows;
-  unpack(block, rows);
-  const Index first = rows_of(block).first;
-  for (Index row = 0; row < rows.rows(); ++row) {
-    const auto terms = rows[row];
-    const auto found = std::find_if(terms.begin(), terms.end(),
-                                    [&](const auto& term) { return term.column == first + row; });
-    diagonal[row] = found == terms.end() ? Scalar{} : found->value;
+  const Range rows = rows_of(block);
+  const Index first_own = own_scalars(domain_).first;
+  std::array<Index, block_rows<Scalar>> places;
+  for (Index row = rows.first; row < rows.last; ++row) {
+    places[row - rows.first] = blocks_[block].is_boundary ? halo_.place_of(row) : row - first_own;
   }
+  pick_entries(blocks_[block].packed, places.data(), diagonal.data());
 }
 
 template <class Scalar>

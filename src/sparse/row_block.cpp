@@ -8,12 +8,21 @@ namespace eigenstep {
 
 template <class Scalar>
 void RowBlock<Scalar>::end_row() {
-  const auto out_of_order = [](const Term& a, const Term& b) { return a.column >= b.column; };
-  const auto is_zero = [](const Term& term) { return term.value == Scalar{}; };
-  const auto first = terms_.begin() + ends_.back();
-  if (std::adjacent_find(first, terms_.end(), out_of_order) != terms_.end()) sort_and_merge_row();
-  terms_.erase(std::remove_if(terms_.begin() + ends_.back(), terms_.end(), is_zero), terms_.end());
-  ends_.push_back(std::ssize(terms_));
+  bool is_tidy = true;
+  Index previous = -1;
+  for (const Term& term : terms().subspan(ends_.back())) {
+    is_tidy &= (term.column > previous) & (term.value != Scalar{});
+    previous = term.column;
+  }
+  if (!is_tidy) {
+    const auto not_before = [](const Term& a, const Term& b) { return a.column >= b.column; };
+    const auto is_zero = [](const Term& term) { return term.value == Scalar{}; };
+    if (std::adjacent_find(terms_.begin() + ends_.back(), terms_.end(), not_before) != terms_.end()) {
+      sort_and_merge_row();
+    }
+    terms_.erase(std::remove_if(terms_.begin() + ends_.back(), terms_.end(), is_zero), terms_.end());
+  }
+  end_tidy_row();
 }
 
 /// Repeated entries add up in the order of their values, since the order in which they came depends on the

@@ -21,8 +21,10 @@ const std::byte* SharedStore::keep_bytes(std::span<const std::byte> bytes) {
 }
 
 std::byte* SharedStore::allocate(Index size) {
-  constexpr Index alignment = 16, smallest_page = Index{16} << 10, largest_page = Index{32} << 20;
-  size = (size + alignment - 1) / alignment * alignment;
+  constexpr Index cache_line = 64, smallest_page = Index{16} << 10, largest_page = Index{32} << 20;
+  // An array of whole cache lines starts on one, so that no load of a vector from it is split.
+  const Index alignment = size % cache_line == 0 ? cache_line : 8;
+  used_of_last_page_ = (used_of_last_page_ + alignment - 1) / alignment * alignment;
   if (pages_.empty() || used_of_last_page_ + size > pages_.back().size()) {
     pages_.emplace_back(std::max(size, std::clamp(bytes_, smallest_page, largest_page)));
     used_of_last_page_ = 0;

@@ -6,6 +6,7 @@
 #include <limits>
 
 #include "core/clones.hpp"
+#include "core/prefetch.hpp"
 #include "sparse/scalars.hpp"
 
 namespace eigenstep {
@@ -25,12 +26,8 @@ const Step* steps_after(const Starts* starts) {
   return reinterpret_cast<const Step*>(starts + 1);
 }
 
-/// Asks for what lies some way on in a stream. The processor's own prefetcher stops at each page.
-void prefetch_beyond(const void* address) {
-  constexpr std::uintptr_t distance = 2048;
-  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(address) + distance), 0,
-                     2);
-}
+/// How far ahead the streams are asked for, in bytes. Indices take less room, so they advance more slowly.
+constexpr Index values_ahead = 2048, indices_ahead = 1024;
 
 template <class Real>
 [[gnu::always_inline]] inline void multiply_real_diagonals(std::span<const Slice<Real>> slices, const Real* x,
@@ -42,7 +39,7 @@ template <class Real>
     const auto* values = reinterpret_cast<const Half*>(slice.values);
     Half low{}, high{};
     for (Index step = 0; step < slice.steps; ++step, values += 2) {
-      prefetch_beyond(values);
+      prefetch_beyond(values, values_ahead);
       const auto* run = reinterpret_cast<const Half*>(x + (Index{slice.origin} + offsets[step]));
       low += values[0] * run[0];
       high += values[1] * run[1];
@@ -67,8 +64,9 @@ void multiply_diagonals(std::span<const Slice<std::complex<Real>>> slices, const
     const Scalar* values = slice.values;
     Lanes<Scalar> sums{};
     for (Index step = 0; step < slice.steps; ++step, values += slice_rows) {
-      prefetch_beyond(values);
+      prefetch_beyond(values, values_ahead);
       const Scalar* run = x + (Index{slice.origin} + offsets[step]);
+#pragma GCC unroll 8
       for (int lane = 0; lane < slice_rows; ++lane) sums[lane] += values[lane] * run[lane];
     }
     std::copy(sums.begin(), sums.end(), y + slice.row);
@@ -82,15 +80,19 @@ void multiply_lanes(const Slice<Scalar>& slice, const Scalar* x, Scalar* y) {
   const Scalar* values = slice.values;
   Lanes<Scalar> sums{};
   Lanes<const Scalar*> operands;
+  prefetch_beyond(starts, indices_ahead);
+#pragma GCC unroll 8
   for (int lane = 0; lane < slice_rows; ++lane) operands[lane] = x + starts->column[lane];
   for (Index step = 0; step < slice.steps; ++step, values += slice_rows, steps += slice_rows) {
-    prefetch_beyond(values);
-    prefetch_beyond(steps);
+    prefetch_beyond(values, values_ahead);
+    prefetch_beyond(steps, indices_ahead);
+#pragma GCC unroll 8
     for (int lane = 0; lane < slice_rows; ++lane) {
       sums[lane] += values[lane] * *operands[lane];
       operands[lane] += steps[lane];
     }
   }
+#pragma GCC unroll 8
   for (int lane = 0; lane < slice_rows; ++lane) y[starts->row[lane]] = sums[lane];
 }
 
@@ -113,19 +115,25 @@ bool has_starts(const Slice<Scalar>& slice) {
 }
 
 template <class Scalar>
-void unpack_lane(const Slice<Scalar>& slice, int lane, Index origin, RowBlock<Scalar>& rows) {
+Index row_of(const Slice<Scalar>& slice, int lane) {
+  return has_starts(slice) ? static_cast<const Starts*>(slice.indices)->row[lane] : slice.row + lane;
+}
+
+/// Calls visit(column, value) for each step of a lane, padding too, until it returns false.
+template <class Scalar, class Visit>
+void walk_lane(const PackedBlock<Scalar>& block, const Slice<Scalar>& slice, int lane, const Visit& visit) {
+  const Index origin = block.origin + slice.origin;
   if (!has_starts(slice)) {
     const auto* offsets = static_cast<const std::int32_t*>(slice.indices);
     for (Index step = 0; step < slice.steps; ++step) {
-      rows.add(origin + offsets[step] + lane, slice.values[step * lanes_of(slice) + lane]);
+      if (!visit(origin + offsets[step] + lane, slice.values[step * lanes_of(slice) + lane])) return;
     }
     return;
   }
   const auto* starts = static_cast<const Starts*>(slice.indices);
   Index column = origin + starts->column[lane];
   for (Index at = lane; at < Index{slice.steps} * slice_rows; at += slice_rows) {
-    if (slice.values[at] == Scalar{}) break;
-    rows.add(column, slice.values[at]);
+    if (!visit(column, slice.values[at])) return;
     column += slice.form == SliceForm::narrow ? steps_after<std::uint16_t>(starts)[at]
                                               : steps_after<std::uint32_t>(starts)[at];
   }
@@ -156,7 +164,15 @@ PackedBlock<Scalar> BlockPacker<Scalar>::pack(const RowBlock<Scalar>& block, Ind
   }
   const Index diagonal_slices = std::ssize(slices_);
   pack_scattered(block);
-  return {{slice_store_.keep(slices_), slices_.size()}, diagonal_slices, origin_, block.rows()};
+  Index last_column = origin_;
+  for (const Index row : scattered_rows_) {
+    if (block.length(row) > 0) last_column = std::max(last_column, block[row].back().column);
+  }
+  return {{slice_store_.keep(slices_), slices_.size()},
+          diagonal_slices,
+          origin_,
+          last_column - origin_,
+          block.rows()};
 }
 
 /// Merges the eight rows by diagonal, and gives up once the padding costs more than narrow indices would.
@@ -266,7 +282,14 @@ template <class Scalar>
 void multiply(const PackedBlock<Scalar>& block, const Scalar* x, Scalar* y) {
   x += block.origin;
   multiply_diagonals(block.slices.first(block.diagonal_slices), x, y);
+  // Scattered rows meet x and y in an order that no prefetcher follows. But the next blocks will write the y
+  // that follows, and in a banded ordering the x that they bring in lies just past this block's reach.
+  Index ahead = block_rows<Scalar> * sizeof(Scalar);
   for (const Slice<Scalar>& slice : block.slices.subspan(block.diagonal_slices)) {
+    prefetch_beyond(x + block.reach, ahead);
+    prefetch_beyond(y, ahead);
+    prefetch_beyond(&slice, indices_ahead);
+    ahead += lanes_of(slice) * sizeof(Scalar);
     if (slice.form == SliceForm::narrow) {
       multiply_lanes<std::uint16_t>(slice, x, y);
     } else if (slice.form == SliceForm::wide) {
@@ -279,24 +302,38 @@ void multiply(const PackedBlock<Scalar>& block, const Scalar* x, Scalar* y) {
 
 template <class Scalar>
 void unpack(const PackedBlock<Scalar>& block, RowBlock<Scalar>& rows) {
-  std::vector<std::pair<const Slice<Scalar>*, int>> places(block.rows);
+  std::array<std::pair<const Slice<Scalar>*, int>, block_rows<Scalar>> places;
   for (const Slice<Scalar>& slice : block.slices) {
-    for (int lane = 0; lane < lanes_of(slice); ++lane) {
-      const Index row =
-          has_starts(slice) ? static_cast<const Starts*>(slice.indices)->row[lane] : slice.row + lane;
-      places[row] = {&slice, lane};
-    }
+    for (int lane = 0; lane < lanes_of(slice); ++lane) places[row_of(slice, lane)] = {&slice, lane};
   }
   rows.clear();
-  for (const auto& [slice, lane] : places) {
-    unpack_lane(*slice, lane, block.origin + slice->origin, rows);
-    rows.end_row();
+  for (const auto& [slice, lane] : std::span(places).first(block.rows)) {
+    walk_lane(block, *slice, lane, [&rows](Index column, Scalar value) {
+      if (value != Scalar{}) rows.add(column, value);
+      return true;
+    });
+    rows.end_tidy_row();
   }
 }
 
-#define EIGENSTEP_INSTANTIATE(Scalar)                                         \
-  template class BlockPacker<Scalar>;                                         \
-  template void multiply(const PackedBlock<Scalar>&, const Scalar*, Scalar*); \
+template <class Scalar>
+void pick_entries(const PackedBlock<Scalar>& block, const Index* columns, Scalar* values) {
+  for (const Slice<Scalar>& slice : block.slices) {
+    for (int lane = 0; lane < lanes_of(slice); ++lane) {
+      const Index row = row_of(slice, lane);
+      values[row] = Scalar{};
+      walk_lane(block, slice, lane, [&, wanted = columns[row]](Index column, Scalar value) {
+        if (column == wanted) values[row] = value;
+        return column < wanted;
+      });
+    }
+  }
+}
+
+#define EIGENSTEP_INSTANTIATE(Scalar)                                            \
+  template class BlockPacker<Scalar>;                                            \
+  template void multiply(const PackedBlock<Scalar>&, const Scalar*, Scalar*);    \
+  template void pick_entries(const PackedBlock<Scalar>&, const Index*, Scalar*); \
   template void unpack(const PackedBlock<Scalar>&, RowBlock<Scalar>&);
 EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
 

@@ -47,6 +47,8 @@ struct PackedBlock {
   Index diagonal_slices = 0;
   /// The block's first stored column. Counting from it lets blocks that are translates share their slices.
   Index origin = 0;
+  /// The highest column of the other slices, counted from the origin.
+  Index reach = 0;
   Index rows = 0;
 };
 
@@ -86,5 +88,9 @@ void multiply(const PackedBlock<Scalar>& block, const Scalar* x, Scalar* y);
 /// The rows that were packed.
 template <class Scalar>
 void unpack(const PackedBlock<Scalar>& block, RowBlock<Scalar>& rows);
+
+/// values[row] is the entry in columns[row], or zero.
+template <class Scalar>
+void pick_entries(const PackedBlock<Scalar>& block, const Index* columns, Scalar* values);
 
 }  // namespace eigenstep

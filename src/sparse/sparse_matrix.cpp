@@ -36,7 +36,7 @@ SparseMatrix<Scalar> pack_rows(const Space& range, Index columns,
       rows == columns ? range : Space(reals_in<Scalar> * columns, range.communicator(), field_of<Scalar>);
   const auto source = [&](Index first, Index count, RowBlock<Scalar>& block) {
     for (Index row = first; row < first + count; ++row) {
-      row_function(row, [&](Index column, Scalar value) {
+      row_function(row, [&block, row, rows, columns](Index column, Scalar value) {
         check_entry<Scalar>({row, column, value}, rows, columns);
         block.add(column, value);
       });
