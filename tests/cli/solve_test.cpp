@@ -1,0 +1,309 @@
+#include <fmt/core.h>
+
+#include <cmath>
+#include <complex>
+#include <cstdlib>
+#include <fstream>
+#include <sstream>
+
+#include "support/command.hpp"
+
+namespace eigenstep {
+namespace {
+
+using test::exited;
+using test::refused;
+using test::succeeded;
+using Rows = std::vector<std::vector<double>>;
+
+class Solve : public test::CommandTest {
+ protected:
+  /// Adds the outputs x.txt and r.json.
+  test::Outcome solve(std::vector<std::string> arguments, const test::Launch& launch = {}) {
+    arguments.insert(arguments.begin(), {"solve", "-o", "x.txt", "--report", "r.json"});
+    return run(arguments, launch);
+  }
+
+  test::Report result() const { return report("r.json"); }
+
+  std::vector<double> x() const {
+    std::istringstream text(read("x.txt"));
+    std::vector<double> values;
+    for (std::string word; text >> word;) values.push_back(std::strtod(word.c_str(), nullptr));
+    return values;
+  }
+
+  void expect_x(const std::vector<double>& expected, double tolerance = 1e-7) const {
+    const std::vector<double> found = x();
+    ASSERT_EQ(found.size(), expected.size());
+    for (std::size_t i = 0; i < found.size(); ++i) EXPECT_NEAR(found[i], expected[i], tolerance) << i;
+  }
+
+  void write_matrix(const Rows& rows, double scale = 1) const {
+    std::string text =
+        fmt::format("%%MatrixMarket matrix array real general\n{} {}\n", rows.size(), rows[0].size());
+    for (std::size_t column = 0; column < rows[0].size(); ++column) {
+      for (const auto& row : rows) text += fmt::format("{}\n", scale * row[column]);
+    }
+    write("A.mtx", text);
+  }
+
+  void write_vector(const std::string& name, const std::vector<double>& values) const {
+    std::string text;
+    for (const double value : values) text += fmt::format("{}\n", value);
+    write(name, text);
+  }
+};
+
+/// The 1D Laplacian, with `end` at both ends of its diagonal.
+Rows chain(std::size_t size, double end) {
+  Rows rows(size, std::vector<double>(size));
+  for (std::size_t i = 0; i < size; ++i) {
+    rows[i][i] = i == 0 || i + 1 == size ? end : 2;
+    if (i > 0) rows[i][i - 1] = rows[i - 1][i] = -1;
+  }
+  return rows;
+}
+
+TEST_F(Solve, UsesJacobiCgForASymmetricMatrixInAGeneralFile) {
+  write_matrix({{4, 1}, {1, 3}});
+  write("b.txt", "1\n2\n");
+  EXPECT_TRUE(exited(solve({"A.mtx", "b.txt"}), 0, "method: cg"));
+  expect_x({1.0 / 11, 7.0 / 11}, 1e-15);
+  EXPECT_EQ(result().text("preconditioner"), "jacobi");
+}
+
+TEST_F(Solve, TurnsToMinresOnlyIfNoMethodWasAskedFor) {
+  write_matrix({{1, 0}, {0, -1}});
+  write("b.txt", "1\n1\n");
+  for (const char* method : {"cg", "steepest", "bb"}) {
+    EXPECT_TRUE(exited(solve({"A.mtx", "b.txt", "--method", method}), 1, "minres")) << method;
+    EXPECT_EQ(result().text("stop_reason"), "not_positive_definite");
+  }
+  EXPECT_TRUE(exited(solve({"A.mtx", "b.txt"}), 0, "method: minres"));
+  EXPECT_EQ(result().text("method"), "minres");
+  expect_x({1, -1});
+}
+
+TEST_F(Solve, UsesLsqrForAMatrixThatIsNotSymmetric) {
+  write_matrix({{2, 1}, {0, 2}});
+  EXPECT_TRUE(
+      refused(solve({"A.mtx", "--method", "cg"}), "not symmetric: entry (1, 2) is 1, but (2, 1) is 0"));
+  EXPECT_FALSE(exists("x.txt"));
+  EXPECT_TRUE(exited(solve({"A.mtx"}), 0, "method: lsqr"));
+  expect_x({1, 1});
+}
+
+TEST_F(Solve, NamesTheRowOfAZeroOnTheDiagonal) {
+  write_matrix({{2, 1}, {1, 0}});
+  EXPECT_TRUE(refused(solve({"A.mtx", "--precond", "jacobi"}), "row 2"));
+  EXPECT_TRUE(refused(solve({"A.mtx", "--precond", "ic"}), "row 2"));
+  EXPECT_TRUE(exited(solve({"A.mtx"}), 0, "row 2"));
+  expect_x({1, 1});
+}
+
+TEST_F(Solve, ThePenaltyIsOnXWhateverTheFirstGuess) {
+  write_matrix({{1, 0}, {0, 1}, {1, 1}});
+  write("b.txt", "1\n2\n4\n");
+  for (const char* guess : {"0\n0\n", "5\n-3\n"}) {
+    write("x0.txt", guess);
+    for (const char* method : {"lsqr", "cg"}) {
+      for (const char* preconditioner : {"none", "jacobi"}) {
+        EXPECT_TRUE(succeeded(solve({"A.mtx", "b.txt", "--lambda", "1", "--x0", "x0.txt", "--method", method,
+                                     "--precond", preconditioner})));
+        expect_x({1.125, 1.625});
+      }
+    }
+  }
+  EXPECT_NEAR(result().number("residual_norm"), std::hypot(0.125, 0.375, 1.25), 1e-7);
+}
+
+TEST_F(Solve, SolvesComplexSystemsAndComplexDataOnARealMatrix) {
+  const auto expect_complex_x = [&](std::complex<double> first, std::complex<double> second) {
+    std::istringstream text(read("x.txt"));
+    for (const std::complex<double> expected : {first, second}) {
+      double real = 0, imaginary = 0;
+      char unit = 0;
+      text >> real >> imaginary >> unit;
+      EXPECT_LT(std::abs(std::complex(real, imaginary) - expected), 1e-6);
+    }
+  };
+  // [[2, -i], [i, 3]] and [[2, i], [i, 3]], each times (1, i).
+  for (const auto& [symmetry, b, method] :
+       {std::tuple{"hermitian", "3+0j\n4j\n", "cg"}, {"symmetric", "1+0j\n4j\n", "lsqr"}}) {
+    write("A.mtx",
+          fmt::format("%%MatrixMarket matrix coordinate complex {}\n2 2 3\n1 1 2 0\n2 1 0 1\n2 2 3 0\n",
+                      symmetry));
+    write("b.txt", b);
+    EXPECT_TRUE(succeeded(solve({"A.mtx", "b.txt"})));
+    EXPECT_EQ(result().text("method"), method);
+    expect_complex_x(1, {0, 1});
+  }
+  write_matrix({{2, 0}, {0, 4}});
+  EXPECT_TRUE(succeeded(solve({"A.mtx", "b.txt", "--precision", "single", "--tol", "1e-6"})));
+  expect_complex_x(0.5, {0, 1});
+}
+
+TEST_F(Solve, NeedsNoIterationForZeroDataOrAnExactGuess) {
+  write_matrix(chain(3, 2));
+  write("zero.txt", "0\n0\n0\n");
+  write("ones.txt", "1\n1\n1\n");
+  EXPECT_TRUE(succeeded(solve({"A.mtx", "zero.txt", "--x0", "ones.txt"})));
+  expect_x({0, 0, 0}, 0);
+  EXPECT_TRUE(succeeded(solve({"A.mtx", "--x0", "ones.txt"})));
+  expect_x({1, 1, 1}, 0);
+  EXPECT_EQ(result().number("iterations"), 0);
+}
+
+TEST_F(Solve, ScalingTheSystemOnlyScalesTheSolution) {
+  for (const char* precision : {"double", "single"}) {
+    for (const char* preconditioner : {"none", "jacobi", "ic", "polynomial"}) {
+      const auto scaled = [&](int of_matrix, int of_data) {
+        write_matrix(chain(20, 3), std::ldexp(1, of_matrix));
+        write_vector("b.txt", std::vector<double>(20, std::ldexp(1, of_data)));
+        EXPECT_TRUE(succeeded(solve(
+            {"A.mtx", "b.txt", "--precision", precision, "--precond", preconditioner, "--tol", "1e-4"})));
+        std::vector<double> values = x();
+        for (double& value : values) value = std::ldexp(value, of_matrix - of_data);
+        return std::pair(result().number("iterations"), values);
+      };
+      const auto plain = scaled(0, 0);
+      EXPECT_EQ(scaled(46, 0), plain) << precision << " " << preconditioner;
+      EXPECT_EQ(scaled(-46, 46), plain) << precision << " " << preconditioner;
+      EXPECT_EQ(scaled(0, -46), plain) << precision << " " << preconditioner;
+    }
+  }
+}
+
+TEST_F(Solve, ASingularSystemIsSolvedOnlyIfItIsConsistent) {
+  write_matrix(chain(50, 1));
+  std::vector<double> b(50);
+  b.front() = 1;
+  write_vector("b.txt", b);
+  EXPECT_TRUE(exited(solve({"A.mtx", "b.txt"}), 1, "not converged"));
+  for (const double value : x()) EXPECT_TRUE(std::isfinite(value));
+  // No x does better than leave b's part along the vector of ones.
+  EXPECT_GE(result().number("relative_residual"), 0.999 / std::sqrt(50));
+  EXPECT_LE(result().number("relative_residual"), 1);
+  b.back() = -1;
+  write_vector("b.txt", b);
+  EXPECT_TRUE(succeeded(solve({"A.mtx", "b.txt"})));
+  EXPECT_NEAR(x().front() - x().back(), 49, 1e-5);
+}
+
+TEST_F(Solve, SinglePrecisionIsJudgedOnTheSystemAsItWasGiven) {
+  // Rounded to single precision this is 1 x = 1, which is solved exactly.
+  write_matrix({{1 + 1e-8}});
+  write("b.txt", "1\n");
+  EXPECT_TRUE(exited(solve({"A.mtx", "b.txt", "--precision", "single", "--tol", "1e-9"}), 1, "double"));
+  EXPECT_NEAR(result().number("relative_residual"), 1e-8, 1e-12);
+  write_matrix({{1e60}});
+  EXPECT_TRUE(refused(solve({"A.mtx", "--precision", "single"}), "double precision"));
+}
+
+TEST_F(Solve, AResidualThatOnlyRoundsToZeroIsNoSuccess) {
+  // 3 x rounds to 1 for the double nearest 1/3, which leaves 2⁻⁵⁴.
+  write_matrix({{3}});
+  write("b.txt", "1\n");
+  EXPECT_TRUE(exited(solve({"A.mtx", "b.txt", "--tol", "1e-17"}), 1));
+  EXPECT_EQ(result().number("relative_residual"), 0x1p-54);
+}
+
+TEST_F(Solve, RefusesBadArgumentsBeforeAnyOutput) {
+  write_matrix(chain(3, 2));
+  write("nan.txt", "1\nnan\n1\n");
+  write("short.txt", "1\n2\n");
+  EXPECT_TRUE(refused(solve({"A.mtx", "nan.txt"}), "nan.txt: line 2"));
+  EXPECT_TRUE(refused(solve({"A.mtx", "--x0", "nan.txt"}), "nan.txt: line 2"));
+  EXPECT_TRUE(refused(solve({"A.mtx", "short.txt"}), "short.txt: has 2 values, and needs 3"));
+  EXPECT_TRUE(refused(solve({"laplace7:0"}), "whole number"));
+  EXPECT_TRUE(refused(solve({"laplace5:9"}), "the generators are"));
+  EXPECT_TRUE(refused(solve({"stencil7:50000"}), "of memory"));
+  EXPECT_TRUE(refused(solve({"stencil7:4", "--precond", "ic"}), "laplace7"));
+  EXPECT_TRUE(refused(run({"solve", "A.mtx", "-o", "x.png"}), ".npy"));
+  EXPECT_TRUE(refused(run({"solve", "A.mtx", "-o", "A.mtx"}), "A.mtx"));
+  EXPECT_EQ(files(), (std::vector<std::string>{"A.mtx", "nan.txt", "short.txt"}));
+}
+
+TEST_F(Solve, SizesMayHaveAProductPastThirtyTwoBits) {
+  write("A.mtx", "%%MatrixMarket matrix coordinate pattern general\n50000 50000 3\n1 1\n50000 2\n3 50000\n");
+  EXPECT_TRUE(succeeded(solve({"A.mtx"})));
+  std::vector<double> expected(50'000);
+  expected[0] = expected[1] = expected.back() = 1;
+  expect_x(expected);
+}
+
+TEST_F(Solve, WritesTheSameBytesOnAnyThreadsAndRanks) {
+  if (!has_mpi()) GTEST_SKIP() << "it needs MPI";
+  write_matrix(chain(3, 2));
+  const auto expect_same = [&](const std::vector<std::string>& first, const std::vector<std::string>& second,
+                               const test::Launch& launch) {
+    EXPECT_TRUE(succeeded(solve(first, {.threads = 1})));
+    const std::string alone = read("x.txt");
+    EXPECT_TRUE(succeeded(solve(second, launch)));
+    EXPECT_TRUE(read("x.txt") == alone) << second.front();
+  };
+  expect_same({"A.mtx"}, {"A.mtx"}, {.ranks = 4});
+  expect_same({"laplace7:35"}, {"stencil7:35"}, {.ranks = 3});
+  expect_same({"laplace27:35", "--precond", "ic"}, {"laplace27:35", "--precond", "ic"},
+              {.ranks = 2, .threads = 2});
+}
+
+/// Matrices of the SuiteSparse collection.
+class SolveCollection : public Solve {
+ protected:
+  void SetUp() override {
+    if (!std::ifstream(spd("nos4"))) GTEST_SKIP() << "it needs EIGENSTEP_TEST_DATA";
+  }
+
+  static std::string data(const std::string& name) {
+    const char* folder = std::getenv("EIGENSTEP_TEST_DATA");
+    return fmt::format("{}/matrices/{}", folder != nullptr ? folder : "", name);
+  }
+  static std::string spd(const std::string& name) { return data("spd/" + name + ".mtx"); }
+};
+
+TEST_F(SolveCollection, TakesTheIterationsThatScipyTakes) {
+  for (const auto& [name, iterations] : std::map<std::string, double>{{"mesh3e1", 16},
+                                                                      {"nos4", 77},
+                                                                      {"494_bus", 393},
+                                                                      {"1138_bus", 936},
+                                                                      {"bcsstk03", 129},
+                                                                      {"bcsstk14", 297},
+                                                                      {"bcsstk15", 519},
+                                                                      {"bcsstk18", 944}}) {
+    EXPECT_TRUE(succeeded(solve({spd(name)}))) << name;
+    EXPECT_NEAR(result().number("iterations"), iterations, iterations / 10) << name;
+    EXPECT_LE(result().number("relative_residual"), 1e-8) << name;
+  }
+  EXPECT_TRUE(succeeded(solve({spd("nos7"), "--tol", "1e-7"})));
+}
+
+TEST_F(SolveCollection, StopsSoonAndHonestlyWhereRoundingAllowsNoBetter) {
+  write_vector("b.txt", std::vector<double>(729, 1));
+  EXPECT_TRUE(exited(solve({spd("nos7"), "b.txt", "--tol", "1e-10"}), 1));
+  EXPECT_EQ(result().text("stop_reason"), "stagnated");
+  EXPECT_GT(result().number("relative_residual"), 1e-9);
+  EXPECT_LT(result().number("iterations"), 1000);
+  write_vector("b.txt", std::vector<double>(494, 1));
+  EXPECT_TRUE(
+      exited(solve({spd("494_bus"), "b.txt", "--tol", "1e-6", "--precision", "single"}), 1, "double"));
+  EXPECT_EQ(result().text("stop_reason"), "stagnated");
+}
+
+TEST_F(SolveCollection, StatesTheShiftOfIncompleteCholesky) {
+  EXPECT_TRUE(exited(solve({spd("bcsstk03"), "--precond", "ic"}), 0, "shifted"));
+  EXPECT_GT(result().number("shift"), 0);
+}
+
+TEST_F(SolveCollection, GivesTheNormsOfBothLeastSquaresProblems) {
+  for (const auto& [name, norm] : {std::pair{"well1033", 10278.82228}, {"illc1033", 10302.31520}}) {
+    const std::string stem = data("least_squares/") + name;
+    EXPECT_TRUE(succeeded(solve({stem + ".mtx.gz", stem + "_rhs1.mtx.gz", "--tol", "1e-12"})));
+    EXPECT_NEAR(result().number("solution_norm"), norm, 1e-3);
+    EXPECT_NEAR(result().number("residual_norm"), 0.75215787, 1e-8);
+  }
+}
+
+}  // namespace
+}  // namespace eigenstep
