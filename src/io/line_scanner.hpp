@@ -4,6 +4,7 @@
 
 #include <eigenstep/types.hpp>
 
+#include <bit>
 #include <cmath>
 #include <complex>
 #include <cstring>
@@ -45,6 +46,7 @@ class LineScanner {
     constexpr Index safe_digits = 18;
     std::size_t value = 0;
     const char* digit = next_;
+    if (end_ - digit >= 8) digit += leading_digits(digit, value);
     for (; *digit >= '0' && *digit <= '9'; ++digit) value = 10 * value + (*digit - '0');
     if (digit == next_ || digit - next_ > safe_digits || !is_space(*digit)) return unusual_whole_number(what);
     next_ = digit;
@@ -69,6 +71,22 @@ class LineScanner {
   static bool is_space(char c) { return static_cast<unsigned char>(c) <= ' '; }
   /// A NUL is none: it is what a crash leaves in a file.
   static bool is_blank(char c) { return is_space(c) && c != '\n' && c != '\0'; }
+
+  /// The count and the value of the digits that eight characters begin with, found in one word.
+  static int leading_digits(const char* text, std::size_t& value) {
+    constexpr std::uint64_t each = 0x0101010101010101;
+    std::uint64_t word = 0;
+    std::memcpy(&word, text, sizeof(word));
+    word ^= '0' * each;
+    // Adding 118 carries any byte above 9 into its top bit.
+    const int count = std::countr_zero(((word + 118 * each) | word) & (128 * each)) / 8;
+    if (count == 0) return 0;
+    word <<= 64 - 8 * count;
+    word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff;
+    word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
+    value = (word * 10000 + (word >> 32)) & 0xffffffff;
+    return count;
+  }
 
   void skip_blanks() {
     while (is_blank(*next_)) ++next_;

@@ -144,7 +144,7 @@ Header read_header(TextFile& file) {
   throw BadLine(fmt::format("'{}' follows the entry; {}", printable(scanner.word()), remedy));
 }
 
-Index parse_index(LineScanner& scanner, Index count, const char* what) {
+[[gnu::always_inline]] inline Index parse_index(LineScanner& scanner, Index count, const char* what) {
   const Index index = scanner.whole_number(what);
   if (index < 1 || index > count) refuse_index(index, count, what);
   return index - 1;

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstring>
 #include <limits>
+#include <numeric>
 
 #include "core/clones.hpp"
 #include "core/prefetch.hpp"
@@ -211,10 +212,19 @@ bool BlockPacker<Scalar>::pack_diagonals(const RowBlock<Scalar>& block, Index fi
 /// Sorts the remaining rows by length, so that those of a slice need little padding.
 template <class Scalar>
 void BlockPacker<Scalar>::pack_scattered(const RowBlock<Scalar>& block) {
-  std::sort(scattered_rows_.begin(), scattered_rows_.end(), [&](Index a, Index b) {
-    return block.length(a) != block.length(b) ? block.length(a) > block.length(b) : a < b;
-  });
-  for (std::span<const std::int16_t> rest = scattered_rows_; !rest.empty();) {
+  // A counting sort, longest first. The few rows of the first class, 255 entries and up, are then sorted
+  // apart.
+  constexpr Index classes = 256;
+  const auto class_of = [&](Index row) { return classes - 1 - std::min(block.length(row), classes - 1); };
+  std::array<std::int16_t, classes + 1> starts{};
+  std::array<std::int16_t, block_rows<Scalar>> sorted;
+  for (const Index row : scattered_rows_) ++starts[class_of(row) + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  for (const std::int16_t row : scattered_rows_) sorted[starts[class_of(row)]++] = row;
+  std::sort(sorted.begin(), sorted.begin() + starts[0],
+            [&](Index a, Index b) { return block.length(a) > block.length(b); });
+
+  for (std::span<const std::int16_t> rest(sorted.data(), scattered_rows_.size()); !rest.empty();) {
     const auto rows = rest.first(std::min<std::size_t>(slice_rows, rest.size()));
     Index entries = 0;
     for (const Index row : rows) entries += block.length(row);

@@ -13,8 +13,9 @@
 
 namespace eigenstep {
 
-/// One pass, and no transpose: each entry adds a hash of itself, and takes away that of its conjugate mirror
-/// image. The sum is zero for a Hermitian matrix, and otherwise by a chance of 2⁻⁶⁴.
+/// One pass, and no transpose: each entry above the diagonal adds a hash of itself, and each below takes away
+/// that of its conjugate mirror image. The sum is zero for a Hermitian matrix, and otherwise by a chance of
+/// 2⁻⁶⁴.
 template <class Scalar>
 bool is_exactly_hermitian(const PackedMatrix<Scalar>& matrix) {
   const auto hash = [](Index low, Index high, Scalar value) {
@@ -29,8 +30,8 @@ bool is_exactly_hermitian(const PackedMatrix<Scalar>& matrix) {
     std::uint64_t sum = 0;
     for (Index row = range.first; row < range.last; ++row) {
       for (const auto& [column, value] : rows[row - range.first]) {
-        if (row <= column) sum += hash(row, column, value);
-        if (row >= column) sum -= hash(column, row, conjugate(value));
+        if (row < column || (row == column && std::imag(value) != 0)) sum += hash(row, column, value);
+        if (row > column) sum -= hash(column, row, conjugate(value));
       }
     }
     sums[block] = sum;

@@ -132,6 +132,10 @@ TEST_F(MatrixFilesOnRanks, ReadsEverySpellingOfANumberAndEveryField) {
       file("%%MatrixMarket matrix array real general\n1 7\n1.5D+01\n+3\n.5\n5.\n1E5\n-2.5-100\n1d0\n"),
       {15, 3, 0.5, 5, 1e5, -2.5e-100, 1});
   expect_matrix(file(general + "1 2 3\n1.0 +2 1\n1 2e0 2\n1 1 7\n"), {7, 3});
+  expect_matrix(file(general + "1 2 2\n00000001 000000002 3\n0000001 1 7\n"), {7, 3});
+  for (const std::string index : {"90", "12345", "9876543", "10293847", "9081726354"}) {
+    expect_refused(file(general + "1 1 1\n" + index + " 1 1.000000\n"), "the row index is " + index + ",");
+  }
   expect_matrix(file("%%MatrixMarket matrix coordinate integer general\n1 2 1\n1 2 -7\n"), {0, -7});
   expect_matrix(file("%%MatrixMarket matrix coordinate pattern general\n1 2 1\n1 1\n"), {1, 0});
 }

@@ -83,7 +83,10 @@ Entries<Scalar> varied_entries(Index rows, Index columns, std::uint64_t seed) {
     for (const Index offset : {-40, -1, 0, 1, 40}) {
       if (kind == 0 && below(20) > 0) picked.push_back(row + offset);
     }
-    for (Index count = kind == 1 || kind == 2 ? 1 + below(9) : row % 211 == 0 ? 300 : 0; count > 0; --count) {
+    for (Index count = kind == 1 || kind == 2 ? 1 + below(9)
+                       : row % 211 < 9        ? 250 + below(100)
+                                              : 0;
+         count > 0; --count) {
       picked.push_back(kind == 1 ? row - 100 + below(200) : below(columns));
     }
     std::sort(picked.begin(), picked.end());
