@@ -43,7 +43,7 @@ bool has_small_factors(Index length) {
 bool has_quick_transform(Index length) { return choose_radices(length).front() <= 23; }
 
 template <class Real>
-LaneFft<Real>::LaneFft(Index length, const LaneKernels<Real>& kernels) : length_(length) {
+LaneFft<Real>::LaneFft(Index length, const LaneKernels<Real>& kernels) : length_(length), kernels_(kernels) {
   for (const Index radix : choose_radices(length)) {
     Stage& stage = stages_.emplace_back();
     stage.radix = radix;
@@ -103,6 +103,46 @@ void LaneFft<Real>::inverse(Pack<Real>* line, Pack<Real>* scratch) const {
 template <class Real>
 void LaneFft<Real>::filter(Pack<Real>* line, const Weights<Real>* weights, Pack<Real>* scratch) const {
   run<true, true>(stages_.data(), 1, line, weights, scratch);
+}
+
+template <class Real>
+template <bool Forward, bool Inverse>
+void LaneFft<Real>::run(const Modulation<Real>& row, Pack<Real>* line, const Weights<Real>* weights,
+                        Pack<Real>* scratch) const {
+  const Stage& outer = stages_.front();
+  if (row.sets == 1 && stages_.size() > 1 && outer.radix <= largest_unrolled_radix) {
+    if constexpr (Forward)
+      outer.kernels.multiply_forward(outer.butterflies(), row.maps, row.x, line, row.count);
+    run<Forward, Inverse>(&outer + 1, outer.radix, line, weights, scratch);
+    if constexpr (Inverse)
+      outer.kernels.inverse_multiply_add(outer.butterflies(), row.maps, line, row.y, row.count);
+    return;
+  }
+  const Index end = row.sets * row.set_stride;
+  for (Index set = 0; Forward && set < end; set += row.set_stride) {
+    (set == 0 ? kernels_.multiply : kernels_.multiply_add)(row.maps + set, row.x + set, line, row.count);
+  }
+  if constexpr (Forward) std::fill(line + row.count, line + length_, Pack<Real>{});
+  run<Forward, Inverse>(&outer, 1, line, weights, scratch);
+  for (Index set = 0; Inverse && set < end; set += row.set_stride) {
+    kernels_.multiply_conjugate_add(row.maps + set, line, row.y + set, row.count);
+  }
+}
+
+template <class Real>
+void LaneFft<Real>::forward(const Modulation<Real>& row, Pack<Real>* line, Pack<Real>* scratch) const {
+  run<true, false>(row, line, nullptr, scratch);
+}
+
+template <class Real>
+void LaneFft<Real>::inverse(const Modulation<Real>& row, Pack<Real>* line, Pack<Real>* scratch) const {
+  run<false, true>(row, line, nullptr, scratch);
+}
+
+template <class Real>
+void LaneFft<Real>::filter(const Modulation<Real>& row, Pack<Real>* line, const Weights<Real>* weights,
+                           Pack<Real>* scratch) const {
+  run<true, true>(row, line, weights, scratch);
 }
 
 template class LaneFft<float>;

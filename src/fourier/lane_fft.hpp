@@ -9,6 +9,15 @@ namespace eigenstep {
 /// exp(2πi numerator / denominator), exact at the quarter turns.
 std::complex<double> root_of_unity(Index numerator, Index denominator);
 
+/// A row of an image and of a coil's maps S. A transform takes Σ_sets S x, padded with zeros, and an inverse
+/// one adds S̄ times its first `count` packs to y.
+template <class Real>
+struct Modulation {
+  const Pack<Real>*maps, *x;
+  Pack<Real>* y;
+  Index count, sets, set_stride;
+};
+
 /// The unnormalised DFT of any length along a line of packs, in place: sixteen transforms at once.
 /// The spectrum is left in the order that the butterflies give, which `position` tells, and the inverse takes
 /// it in that order. So neither spends a pass on reordering.
@@ -28,6 +37,12 @@ class LaneFft {
   /// Forward, a product with `weights`, which are by position, and inverse.
   void filter(Pack<Real>* line, const Weights<Real>* weights, Pack<Real>* scratch) const;
 
+  /// The same three, from x and to y.
+  void forward(const Modulation<Real>& row, Pack<Real>* line, Pack<Real>* scratch) const;
+  void inverse(const Modulation<Real>& row, Pack<Real>* line, Pack<Real>* scratch) const;
+  void filter(const Modulation<Real>& row, Pack<Real>* line, const Weights<Real>* weights,
+              Pack<Real>* scratch) const;
+
  private:
   struct Stage {
     Index radix, span;
@@ -41,7 +56,12 @@ class LaneFft {
   void run(const Stage* stage, Index blocks, Pack<Real>* line, const Weights<Real>* weights,
            Pack<Real>* scratch) const;
 
+  template <bool Forward, bool Inverse>
+  void run(const Modulation<Real>& row, Pack<Real>* line, const Weights<Real>* weights,
+           Pack<Real>* scratch) const;
+
   Index length_;
+  LaneKernels<Real> kernels_;
   std::vector<Stage> stages_;
 };
 

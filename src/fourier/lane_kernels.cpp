@@ -37,6 +37,49 @@ void stage(const Butterflies<Real>& plan, Pack<Real>* line, Pack<Real>* /*scratc
   }
 }
 
+template <int R, class Real>
+void multiply_forward(const Butterflies<Real>& plan, const Pack<Real>* s, const Pack<Real>* x,
+                      Pack<Real>* line, Index count) {
+  const Index span = plan.span;
+  const std::complex<Real>*twiddles = plan.twiddles, *roots = plan.roots;
+  const Value<Real> zero{broadcast(Real{0}), broadcast(Real{0})};
+  for (Index j = 0; j < span; ++j, twiddles += R - 1) {
+#pragma GCC unroll 1
+    for (Index lane = 0; lane < lanes; lane += width<Real>) {
+      Value<Real> v[R];
+#pragma GCC unroll 8
+      for (Index q = 0, i = j; q < R; ++q, i += span)
+        v[q] = i < count ? load(s[i], lane) * load(x[i], lane) : zero;
+      dft(v, roots);
+#pragma GCC unroll 8
+      for (int q = 0; q < R; ++q) store(q > 0 ? v[q] * twiddles[q - 1] : v[q], line[j + q * span], lane);
+    }
+  }
+}
+
+template <int R, class Real>
+void inverse_multiply_add(const Butterflies<Real>& plan, const Pack<Real>* s, const Pack<Real>* line,
+                          Pack<Real>* y, Index count) {
+  const Index span = plan.span;
+  const std::complex<Real>*twiddles = plan.twiddles, *roots = plan.roots;
+  for (Index j = 0; j < span; ++j, twiddles += R - 1) {
+#pragma GCC unroll 1
+    for (Index lane = 0; lane < lanes; lane += width<Real>) {
+      Value<Real> v[R];
+#pragma GCC unroll 8
+      for (int q = 0; q < R; ++q) {
+        v[q] = mirror<true>(load(line[j + q * span], lane));
+        if (q > 0) v[q] = v[q] * twiddles[q - 1];
+      }
+      dft(v, roots);
+#pragma GCC unroll 8
+      for (Index q = 0, i = j; q < R; ++q, i += span) {
+        if (i < count) store(load(y[i], lane) + mirror<true>(load(s[i], lane) * v[q]), y[i], lane);
+      }
+    }
+  }
+}
+
 template <int R, bool Forward, bool Inverse, class Real>
 void leaves(const Butterflies<Real>& plan, Pack<Real>* line, Index count, const Weights<Real>* weights) {
   const std::complex<Real>* roots = plan.roots;
@@ -192,7 +235,8 @@ void split(const std::complex<float>* from, Index from_stride, Pack<Real>* to, I
 template <class Real, int... R>
 void fill_table(LaneKernels<Real>& table) {
   table.radices[0] = {large_stage<false, Real>, large_stage<true, Real>};
-  ((table.radices[R] = {stage<R, false, Real>, stage<R, true, Real>, leaves<R, true, false, Real>,
+  ((table.radices[R] = {stage<R, false, Real>, stage<R, true, Real>, multiply_forward<R, Real>,
+                        inverse_multiply_add<R, Real>, leaves<R, true, false, Real>,
                         leaves<R, false, true, Real>, leaves<R, true, true, Real>}),
    ...);
   table.multiply = multiply<false, false, Real>;

@@ -27,12 +27,19 @@ struct LaneKernels {
   /// The last stage, whose span is 1, on `count` neighbouring butterflies.
   using Leaves = void (*)(const Butterflies<Real>&, Pack<Real>* line, Index count, const Weights<Real>*);
 
+  /// The first stage on s x, and its adjoint added to y as conj(s) times the line. Both have `count` packs,
+  /// and stand for zeros beyond. Fused, their traffic with the cache hides behind the butterflies'
+  /// arithmetic.
+  using OuterStage = void (*)(const Butterflies<Real>&, const Pack<Real>* s, const Pack<Real>* from,
+                              Pack<Real>* to, Index count);
+
   struct Radix {
     Stage forward, inverse;
+    OuterStage multiply_forward, inverse_multiply_add;
     /// `filter_leaves` is forward, the weights and inverse, without leaving the registers.
     Leaves forward_leaves, inverse_leaves, filter_leaves;
   };
-  /// By radix, for 1, 2, 3, 4, 5, 7 and 8. Entry 0 serves the larger ones, and has no leaves.
+  /// By radix, for 1, 2, 3, 4, 5, 7 and 8. Entry 0 serves the larger ones, and has only the plain stages.
   std::array<Radix, largest_unrolled_radix + 1> radices;
 
   /// out = s x, and out += s x, and out += conj(s) x.

@@ -72,13 +72,12 @@ void TileTransform<Real>::add_normal(const Weights<Real>* weights, CoilMaps<Real
                                      Pack<Real>* y, Workspace<Real> workspace) const {
   Pack<Real>* rows = workspace.packs;
   if (tiling_.coupled_axes() == 1) {
-    modulate(maps, x, 0, rows);
-    along_.filter(rows, weights, scratch(workspace, 0).butterfly);
-    return demodulate(maps, rows, 0, y);
+    return along_.filter(modulation(maps, x, y, 0), rows, weights, scratch(workspace, 0).butterfly);
   }
   share(rows_, workspace, [&](Index row, Scratch own) {
-    modulate(maps, x, row, rows + row * row_stride_);
-    along_.forward(rows + row * row_stride_, own.butterfly);
+    Pack<Real>* line = rows + row * row_stride_;
+    along_.forward(modulation(maps, x, y, row), line, own.butterfly);
+    clear(line + along_.length(), line + row_stride_ - 1);
   });
   share(packs_for(along_.length()), workspace, [&](Index group, Scratch own) {
     rows_to_slab(rows, group, own.slab);
@@ -117,24 +116,10 @@ void TileTransform<Real>::share(Index count, Workspace<Real> workspace,
 }
 
 template <class Real>
-void TileTransform<Real>::modulate(CoilMaps<Real> maps, const Pack<Real>* x, Index row,
-                                   Pack<Real>* out) const {
-  const Index length = tiling_.row_length();
-  for (Index set = 0; set < maps.sets; ++set) {
-    const Index first = (set * rows_ + row) * length;
-    (set == 0 ? kernels_.multiply : kernels_.multiply_add)(maps.packs + first, x + first, out, length);
-  }
-  clear(out + length, out + row_stride_ - 1);
-}
-
-template <class Real>
-void TileTransform<Real>::demodulate(CoilMaps<Real> maps, const Pack<Real>* in, Index row,
-                                     Pack<Real>* y) const {
-  const Index length = tiling_.row_length();
-  for (Index set = 0; set < maps.sets; ++set) {
-    const Index first = (set * rows_ + row) * length;
-    kernels_.multiply_conjugate_add(maps.packs + first, in, y + first, length);
-  }
+Modulation<Real> TileTransform<Real>::modulation(CoilMaps<Real> maps, const Pack<Real>* x, Pack<Real>* y,
+                                                 Index row) const {
+  const Index length = tiling_.row_length(), first = row * length;
+  return {maps.packs + first, x + first, y + first, length, maps.sets, rows_ * length};
 }
 
 template <class Real>
@@ -190,8 +175,7 @@ void TileTransform<Real>::invert_into_slab(Spectrum spectrum, Index first, Scrat
 template <class Real>
 void TileTransform<Real>::finish_rows(CoilMaps<Real> maps, Pack<Real>* y, Workspace<Real> workspace) const {
   share(rows_, workspace, [&](Index row, Scratch own) {
-    along_.inverse(workspace.packs + row * row_stride_, own.butterfly);
-    demodulate(maps, workspace.packs + row * row_stride_, row, y);
+    along_.inverse(modulation(maps, y, y, row), workspace.packs + row * row_stride_, own.butterfly);
   });
 }
 

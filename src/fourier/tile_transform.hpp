@@ -58,8 +58,7 @@ class TileTransform {
   Scratch scratch(Workspace<Real> workspace, int thread) const;
   void share(Index count, Workspace<Real> workspace, FunctionRef<void(Index, Scratch)> task) const;
 
-  void modulate(CoilMaps<Real> maps, const Pack<Real>* x, Index row, Pack<Real>* out) const;
-  void demodulate(CoilMaps<Real> maps, const Pack<Real>* in, Index row, Pack<Real>* y) const;
+  Modulation<Real> modulation(CoilMaps<Real> maps, const Pack<Real>* x, Pack<Real>* y, Index row) const;
   void rows_to_slab(const Pack<Real>* rows, Index group, Pack<Real>* slab) const;
   void slab_to_rows(const Pack<Real>* slab, Index group, Pack<Real>* rows) const;
   void filter_slab(const Weights<Real>* weights, Scratch scratch) const;
