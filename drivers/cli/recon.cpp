@@ -34,8 +34,7 @@ class Recon final : public Command {
     input_.declare(arguments);
     arguments.add("--density-compensation", density_compensation_,
                   "Off the grid, weight the samples by their density; it changes the objective");
-    arguments.add("--no-preconditioner", no_preconditioner_,
-                  "Off the grid, iterate without the circulant preconditioner");
+    arguments.add("--no-preconditioner", no_preconditioner_, "Iterate without the circulant preconditioner");
     solver_.declare(arguments);
   }
 

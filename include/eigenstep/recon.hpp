@@ -28,8 +28,8 @@ struct ReconOptions {
   /// Off the grid, weights each sample by the share of k-space that it stands for. That changes the
   /// objective.
   bool density_compensation = false;
-  /// Off the grid, whether a circulant preconditioner shortens the way. It is never used with λ = 0 or with a
-  /// tolerance of 0, where the way decides the image.
+  /// Whether a circulant preconditioner may shorten the way. It is never used with a tolerance of 0 or a λ
+  /// below the tolerance, where the way decides the image.
   bool precondition = true;
   /// 0 takes OpenMP's count.
   int threads = 0;

@@ -11,10 +11,8 @@ namespace {
 /// Moves the convolution's kernel, of which the image meets only the offsets below `reach`, to a longer
 /// period.
 template <class Real>
-Multiplier<Real> lengthen(const Multiplier<Real>& from, int axis, Index reach) {
+Multiplier<Real> lengthen(const Multiplier<Real>& from, int axis, Index reach, Index length) {
   const Index old_length = from.grid[axis];
-  Index length = 2 * reach - 1;
-  while (!has_small_factors(length)) ++length;
   Extent grid = from.grid;
   grid[axis] = length;
   Multiplier<Real> to(grid);
@@ -41,10 +39,20 @@ Multiplier<Real> lengthen(const Multiplier<Real>& from, int axis, Index reach) {
 
 }  // namespace
 
+Extent quick_grid(Extent grid, const Extent& image) {
+  for (int axis = 0; axis < 3; ++axis) {
+    if (has_quick_transform(grid[axis])) continue;
+    grid[axis] = 2 * image[axis] - 1;
+    while (!has_small_factors(grid[axis])) ++grid[axis];
+  }
+  return grid;
+}
+
 template <class Real>
 Multiplier<Real> with_quick_lengths(Multiplier<Real> multiplier, const Extent& image) {
+  const Extent grid = quick_grid(multiplier.grid, image);
   for (int axis = 0; axis < 3; ++axis) {
-    if (!has_quick_transform(multiplier.grid[axis])) multiplier = lengthen(multiplier, axis, image[axis]);
+    if (grid[axis] != multiplier.grid[axis]) multiplier = lengthen(multiplier, axis, image[axis], grid[axis]);
   }
   return multiplier;
 }

@@ -15,7 +15,10 @@ struct Multiplier {
   Buffer<Real> values;
 };
 
-/// The same operator on images of extent `image`, but on a grid whose lengths all have quick transforms.
+/// `grid`, with each length that has no quick transform replaced by one of about twice the image's that has.
+Extent quick_grid(Extent grid, const Extent& image);
+
+/// The same operator on images of extent `image`, but on the quick grid.
 /// Fᴴ W F is a convolution, and any grid of at least twice the image's length can hold one.
 template <class Real>
 Multiplier<Real> with_quick_lengths(Multiplier<Real> multiplier, const Extent& image);

@@ -49,7 +49,7 @@ void check_crop(const Extent& crop, const Extent& grid) {
 
 SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> maps,
                            const ReconOptions& options)
-    : scan_(scan), maps_are_estimated_(maps == nullptr) {
+    : scan_(scan), maps_are_estimated_(maps == nullptr), preconditions_(may_precondition(options)) {
   check_kspace(scan_);
   if (scan_.trajectory) {
     prepare_trajectory(maps.get(), options);
@@ -79,14 +79,9 @@ void SenseProblem::prepare_trajectory(const ArraySource* maps, const ReconOption
     settle_trajectory(scan_);
     notes_.push_back(scan_.preparation.back());
   }
-  // A schedule that comes or goes holds eigenvalues of the operator itself.
-  const bool shares_schedule = options.eigenstep.schedule != nullptr || options.eigenstep.keep != nullptr;
-  const bool precondition =
-      options.precondition && !shares_schedule && options.lambda != 0.0 && options.tolerance > 0;
   off_grid_ = std::make_shared<OffGridSamplings>(
-      scan_, OffGridSamplings::Choices{options.density_compensation, precondition});
+      scan_, OffGridSamplings::Choices{options.density_compensation, preconditions_});
   if (options.density_compensation) notes_.emplace_back("samples weighted by their density");
-  if (precondition) notes_.emplace_back("circulant preconditioner");
   if (options.tolerance > 0 && options.tolerance < 1e-5) {
     notes_.emplace_back(
         "the residual is that of the gridded operator, which is within 1e-5 of the direct sum");
@@ -118,6 +113,7 @@ std::unique_ptr<Encoding<Real>> SenseProblem::encode(Index image, const Communic
         tiles == Tiles::one ? Tiling(mask.extent) : Tiling(mask.extent, mask.varying_axes());
     auto on_grid =
         std::make_unique<CartesianEncoding<Real>>(mask, tiling, kspace_->shape()[axis::coil], communicator);
+    if (preconditions_) on_grid->find_smooth_density();
     on_grid->load(sampled.lines);
     encoding = std::move(on_grid);
   });
@@ -126,6 +122,12 @@ std::unique_ptr<Encoding<Real>> SenseProblem::encode(Index image, const Communic
 
 template std::unique_ptr<Encoding<float>> SenseProblem::encode(Index, const Communicator&, Tiles) const;
 template std::unique_ptr<Encoding<double>> SenseProblem::encode(Index, const Communicator&, Tiles) const;
+
+bool may_precondition(const ReconOptions& options) {
+  // A schedule that comes or goes holds eigenvalues of the operator itself.
+  const bool shares_schedule = options.eigenstep.schedule != nullptr || options.eigenstep.keep != nullptr;
+  return options.precondition && !shares_schedule && options.lambda != 0.0 && options.tolerance > 0;
+}
 
 Options tile_options(const ReconOptions& options) {
   const double lambda = options.lambda.value_or(0);

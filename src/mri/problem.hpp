@@ -38,10 +38,12 @@ class SenseProblem {
   /// Null on the grid.
   std::shared_ptr<const OffGridSamplings> off_grid_;
   std::shared_ptr<const ArraySource> kspace_, maps_;
-  bool maps_are_estimated_;
+  bool maps_are_estimated_, preconditions_;
   Shape image_shape_;
   std::vector<std::string> notes_;
 };
+
+bool may_precondition(const ReconOptions& options);
 
 /// The options for each tile's solver. Throws Error for a value out of range.
 Options tile_options(const ReconOptions& options);

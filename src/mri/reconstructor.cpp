@@ -36,15 +36,22 @@ Mask checked_mask(const Shape& maps, std::span<const std::uint8_t> sampled) {
 }
 
 template <class Real>
+auto plan_encoding(const Mask& mask, Index coils, const ReconOptions& options) {
+  const Tiling tiling(mask.extent, mask.varying_axes());
+  auto encoding = std::make_unique<CartesianEncoding<Real>>(mask, tiling, coils, options.communicator);
+  if (may_precondition(options)) encoding->find_smooth_density();
+  return encoding;
+}
+
+template <class Real>
 class FramesIn final : public Reconstructor::Frames {
  public:
   FramesIn(const ArraySource& maps, std::span<const std::uint8_t> sampled, const ReconOptions& options)
       : shape_(maps.shape()),
         options_(options),
         mask_(checked_mask(shape_, sampled)),
-        encoding_(mask_, Tiling(mask_.extent, mask_.varying_axes()), shape_[axis::coil],
-                  options.communicator),
-        system_(encoding_, maps, 0, tile_options(options)),
+        encoding_(plan_encoding<Real>(mask_, shape_[axis::coil], options)),
+        system_(*encoding_, maps, 0, tile_options(options)),
         lines_{std::vector<const Complex*>(mask_.extent[1] * mask_.extent[2]), shape_.voxels()} {
     if (system_.model().maps_are_zero()) throw Error("the maps: every value is zero");
     find_runs();
@@ -60,8 +67,8 @@ class FramesIn final : public Reconstructor::Frames {
     });
     for (Index line = 0; line < std::ssize(lines_.starts); ++line)
       lines_.starts[line] = &kspace[line * mask_.extent[0]];
-    encoding_.load(lines_);
-    system_.set_data(encoding_, start == Reconstructor::Start::from_last_image);
+    encoding_->load(lines_);
+    system_.set_data(*encoding_, start == Reconstructor::Start::from_last_image);
     const Result result = system_.solve(*options_.lambda, nullptr, [&](double share) {
       if (options_.progress) options_.progress(share);
     });
@@ -109,7 +116,7 @@ class FramesIn final : public Reconstructor::Frames {
   Shape shape_;
   ReconOptions options_;
   Mask mask_;
-  CartesianEncoding<Real> encoding_;
+  std::unique_ptr<CartesianEncoding<Real>> encoding_;
   SenseSystem<Real> system_;
   KspaceLines lines_;
   std::vector<Run> runs_;

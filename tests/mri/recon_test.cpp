@@ -127,15 +127,31 @@ TEST(Recon, ScalesWithTheDataWhenItEstimatesTheMaps) {
   }
 }
 
+TEST(Recon, ReachesTheSameImageSoonerWithItsPreconditioner) {
+  for (const Extent& size : {Extent{48, 58, 1}, {4, 40, 36}}) {
+    const Simulation made = simulate({.size = size, .sampling = Sampling::random, .centre = 10});
+    const auto solve = [&](bool precondition) {
+      return reconstruct({.kspace = shared_copy(made.kspace)}, shared_copy(made.maps),
+                         {.lambda = 0.003, .tolerance = 2e-6, .precondition = precondition});
+    };
+    const Reconstruction plain = solve(false), quick = solve(true);
+    EXPECT_TRUE(quick.result.converged());
+    EXPECT_LT(quick.result.products, 0.85 * plain.result.products);
+    for (Index i = 0; i < plain.image.size(); ++i) ASSERT_LT(std::abs(quick.image[i] - plain.image[i]), 2e-3);
+  }
+}
+
 TEST(Recon, LeavesZeroWhereTheMapsAreZeroEvenWithoutAPenalty) {
   for (const Axes varies : {lines, plane}) {
     Case problem(Shape{40, 12, 1, 4}, varies);
     problem.maps =
         test::sampled(problem.maps, [](const Extent& voxel) { return voxel[0] > 17 && voxel[1] > 2; });
-    const Reconstruction done = problem.solve({.lambda = 0});
-    EXPECT_TRUE(done.result.converged());
-    for (Index i = 0; i < done.image.size(); ++i)
-      ASSERT_EQ(done.image[i] == Complex{}, problem.maps[i] == Complex{});
+    for (const double penalty : {0.0, lambda}) {
+      const Reconstruction done = problem.solve({.lambda = penalty});
+      EXPECT_TRUE(done.result.converged());
+      for (Index i = 0; i < done.image.size(); ++i)
+        ASSERT_EQ(done.image[i] == Complex{}, problem.maps[i] == Complex{});
+    }
   }
 }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 #include "core/parallel.hpp"
 
@@ -49,6 +50,7 @@ CartesianEncoding<Real>::CartesianEncoding(const Mask& mask, const Tiling& tilin
     }
   }
   std::sort(points_.begin(), points_.end(), [](const Point& a, const Point& b) { return a.slot < b.slot; });
+  for (const Point& point : points_) slots_.push_back(point.slot);
 
   packs_each_ = packs_for(std::ssize(points_)) * (is_strip() ? lanes : 1);
   samples_ = Buffer<Pack<Real>>(this->division().own_tiles() * this->division().own_coils() * packs_each_);
@@ -77,6 +79,32 @@ Multiplier<Real> CartesianEncoding<Real>::multiplier() const {
     mask.values[(z * grid[1] + y) * grid[0] + uncentred(0, point.x)] = 1;
   }
   return mask;
+}
+
+/// Any array's maps vary over about the field of view, and so spread a sample over about one cell.
+template <class Real>
+void CartesianEncoding<Real>::find_smooth_density() {
+  constexpr Index fewest_coils = 4;  // With fewer, the preconditioner costs more than it saves.
+  const Multiplier<Real> mask = multiplier();
+  const Index size = mask.values.size();
+  if (this->division().coils() < fewest_coils || points_.empty() || std::ssize(points_) == size) return;
+
+  Buffer<float>& density = smooth_density_.emplace(mask.grid).values;
+  std::copy(mask.values.begin(), mask.values.end(), density.begin());
+  Buffer<float> blurred(size);
+  for (Index axis = 0, stride = 1; axis < 3; stride *= mask.grid[axis++]) {
+    const Index run = stride * mask.grid[axis];
+    for (int pass = 0; pass < 2 && run > stride; ++pass, std::swap(density, blurred)) {
+      for (Index start = 0; start < size; start += run) {
+        const float* in = &density[start];
+        for (Index i = 0; i < run; ++i) {
+          const float neighbours =
+              in[(i < stride ? i + run : i) - stride] + in[(i + stride < run ? i : i - run) + stride];
+          blurred[start + i] = 0.75F * in[i] + 0.125F * neighbours;
+        }
+      }
+    }
+  }
 }
 
 /// Sixteen points of one coil at a time, each in a lane of its own.
@@ -180,11 +208,12 @@ void CartesianEncoding<Real>::add_adjoint(Index tile, Index coil, CoilMaps<Real>
   const Pack<Real>* samples = samples_.data() + start_of(tile, coil);
   const bool has_whole_packs = is_strip();
   const auto spectrum = [&](Index first, std::span<Pack<Real>> out) {
-    std::fill(out.begin(), out.end(), Pack<Real>{});
-    const auto is_before = [&](const Point& point) { return point.slot < first * lanes; };
-    auto point = std::partition_point(points_.begin(), points_.end(), is_before);
-    for (; point != points_.end() && point->slot < (first + std::ssize(out)) * lanes; ++point) {
-      const std::size_t i = point - points_.begin(), slot = point->slot - first * lanes;
+    std::memset(out.data(), 0, out.size_bytes());
+    const auto first_from = [&](Index pack) -> std::size_t {
+      return std::lower_bound(slots_.begin(), slots_.end(), pack * lanes) - slots_.begin();
+    };
+    for (std::size_t i = first_from(first), last = first_from(first + std::ssize(out)); i < last; ++i) {
+      const std::size_t slot = slots_[i] - first * lanes;
       if (has_whole_packs) {
         out[slot / lanes] = samples[i];
       } else {

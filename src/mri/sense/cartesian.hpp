@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "mri/sense/encoding.hpp"
 #include "mri/sense/sampled_lines.hpp"
 
@@ -13,10 +15,16 @@ class CartesianEncoding final : public Encoding<Real> {
   /// The mask must be constant along the tiling's free axes.
   CartesianEncoding(const Mask& mask, const Tiling& tiling, Index coils, Communicator communicator);
 
+  /// Asks for the preconditioner, where it pays.
+  void find_smooth_density();
+
   /// Takes the samples at the mask's points. It allocates nothing.
   void load(const KspaceLines& kspace);
 
   Multiplier<Real> multiplier() const override;
+  const Multiplier<float>* smooth_density() const override {
+    return smooth_density_ ? &*smooth_density_ : nullptr;
+  }
   double data_scale() const override { return data_scale_; }
   void add_adjoint(Index tile, Index coil, CoilMaps<Real> maps, Pack<Real>* b,
                    Workspace<Real> workspace) const override;
@@ -59,6 +67,9 @@ class CartesianEncoding final : public Encoding<Real> {
   FreeAxis inner_, outer_;
   /// In the order of their slots.
   std::vector<Point> points_;
+  /// Those slots again, packed closely for the adjoint.
+  std::vector<Index> slots_;
+  std::optional<Multiplier<float>> smooth_density_;
   /// For each tile and coil. A strip has a pack for each point, and other tiles a lane.
   Index packs_each_;
   Buffer<Pack<Real>> samples_;

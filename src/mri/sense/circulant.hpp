@@ -1,46 +1,70 @@
+// The preconditioner for SENSE. With R for the maps' root sum of squares and C for the smooth density of the
+// samples, AᴴA ≈ R Fᴴ C F R. So
+//
+//   M = B Fᴴ (C + f)⁻¹ F B,   B = (R² + λ / f)^(-1/2).
+//
+// The floor f keeps it from magnifying what was hardly sampled. It changes the path, and never the objective.
+// On the grid it costs one coil's product; off it, a quarter of that in 2D and an eighth in 3D.
 #pragma once
 
 #include "mri/sense/sense_operator.hpp"
 
 namespace eigenstep {
 
-/// A preconditioner for a trajectory that crowds some parts of k-space, as spokes crowd its centre.
-/// With R for the maps' root sum of squares and C for the smooth density of the samples, AᴴA ≈ R Fᴴ C F R. So
-///
-///   M = B Fᴴ (C + f)⁻¹ F B,   B = (R² + λ / f)^(-1/2).
-///
-/// The floor f keeps it from magnifying what was hardly sampled. It changes the path, and never the
-/// objective. It costs a quarter of one coil's product in 2D and an eighth in 3D, and every rank computes all
-/// of it.
+/// What the tiles of an image share of it.
 template <class Real>
-class CirculantPreconditioner final : public Operator<Real> {
+class Circulant {
  public:
-  /// `model` and `normal` are of a single tile, and must outlive it. `maps` and `image` are the model's.
-  CirculantPreconditioner(const Multiplier<float>& density, const SenseModel<Real>& model,
-                          const SenseOperator<Real>& normal, const ArraySource& maps, Index image);
+  /// `model` must outlive it.
+  Circulant(const Multiplier<float>& density, const SenseModel<Real>& model);
 
-  /// `lambda` is for the maps as the model holds them.
+  /// Finds R² on the tile that `normal` has selected. Every tile needs it once, before `set_lambda`.
+  /// `scratch` is a vector of the tile.
+  void measure(Index tile, const SenseOperator<Real>& normal, std::span<Real> scratch);
+
+  /// `lambda` is for the maps as the model holds them. Every rank calls it.
   void set_lambda(double lambda);
+  /// λ over the mean of R² inside the maps.
+  double relative_lambda() const { return lambda_ / mean_energy_; }
 
-  const Space& space() const override { return model_.space(); }
-  void apply(std::span<const Real> r, std::span<Real> z) const override;
+  /// M on one tile at a time, with the scratch space for that. Where ranks share a tile, each computes all.
+  class Preconditioner final : public Operator<Real> {
+   public:
+    Preconditioner(const Circulant& shared, const SenseOperator<Real>& normal);
+    void select(Index tile);
+
+    const Space& space() const override { return normal_.space(); }
+    void apply(std::span<const Real> r, std::span<Real> z) const override;
+
+   private:
+    const Circulant& shared_;
+    const SenseOperator<Real>& normal_;
+    /// B, as the maps of one coil.
+    Buffer<Pack<Real>> balance_;
+    int threads_;
+    mutable Buffer<Pack<Real>> whole_product_, workspace_;
+  };
 
  private:
+  struct Energy {
+    double sum = 0, voxels = 0;
+  };
+
+  Index start_of(Index tile) const { return model_.division().own_index(tile) * packs_; }
+  void find_mean_energy();
+
   const SenseModel<Real>& model_;
-  const SenseOperator<Real>& normal_;
+  /// Of a tile, over all sets.
+  Index packs_;
   Multiplier<Real> density_;
-  /// R², for each set, in the real parts.
-  Buffer<Pack<Real>> energies_;
-  double mean_density_ = 0;
-  /// Where R is not zero.
-  double mean_energy_ = 0;
+  double mean_density_;
+  /// R², for each of this rank's tiles and each set.
+  Buffer<Weights<Real>> energies_;
+  std::vector<Energy> tile_energies_;
+  double mean_energy_ = 0, lambda_ = -1, floor_ = 0;
 
   TileTransform<Real> transform_;
   Buffer<Weights<Real>> weights_;
-  /// B, as the maps of one coil.
-  Buffer<Pack<Real>> balance_;
-  int threads_;
-  mutable Buffer<Pack<Real>> product_, workspace_;
 };
 
 }  // namespace eigenstep

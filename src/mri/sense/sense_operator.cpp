@@ -82,6 +82,16 @@ void SenseOperator<Real>::adjoint(const Encoding<Real>& encoding, std::span<Real
 }
 
 template <class Real>
+void SenseOperator<Real>::squared_maps(std::span<Real> sums) const {
+  const auto multiply_conjugate_add = lane_kernels<Real>().multiply_conjugate_add;
+  const auto add_coil = [&](Index coil, Pack<Real>* sum, Workspace<Real> /*workspace*/) {
+    const CoilMaps<Real> maps = model_.maps(tile_, coil);
+    multiply_conjugate_add(maps.packs, maps.packs, sum, maps.sets * model_.tiling().tile_packs());
+  };
+  sum_over_coils(nullptr, add_coil, sums);
+}
+
+template <class Real>
 void SenseOperator<Real>::sum_over_coils(const Real* x, AddCoil add_coil, std::span<Real> y) const {
   const Division& division = model_.division();
   const auto sum_group = [&](Index own, int thread) {

@@ -23,6 +23,9 @@ class SenseOperator final : public Operator<Real> {
   /// b = Aᴴ y for the selected tile.
   void adjoint(const Encoding<Real>& encoding, std::span<Real> b) const;
 
+  /// Σ_c |S_c|² for each voxel and set of the selected tile, in the real parts.
+  void squared_maps(std::span<Real> sums) const;
+
   /// All ranks' parts of x in one place, which is valid until the next product.
   const Real* whole(std::span<const Real> x) const;
 

@@ -49,10 +49,9 @@ SenseSystem<Real>::SenseSystem(const Encoding<Real>& encoding, const ArraySource
   }
   if (const Multiplier<float>* density = encoding.smooth_density()) {
     division.communicator().together([&] {
-      preconditioner_ = std::make_unique<CirculantPreconditioner<Real>>(*density, model_, workers_[0].normal,
-                                                                        maps, maps_image);
+      circulant_.emplace(*density, model_);
+      for (Worker& worker : workers_) worker.preconditioner.emplace(*circulant_, worker.normal);
     });
-    workers_[0].solver.options().preconditioner = preconditioner_.get();
   }
 }
 
@@ -84,18 +83,20 @@ void SenseSystem<Real>::for_each_tile(double lambda,
 template <class Real>
 void SenseSystem<Real>::set_data(const Encoding<Real>& encoding, bool keep_image) {
   const double rescaling = keep_image ? encoding.data_scale() / data_scale_ : 0;
-  const bool has_solution = b_norm_ > 0;
   data_scale_ = encoding.data_scale();
   hints_.set_data(encoding);
   clear(tile_b_norms_);
   for_each_tile(0, [&](Index tile, SenseOperator<Real>& normal, int /*thread*/) {
+    // Here, because the tile's maps are about to be in cache anyway.
+    if (circulant_ && !has_data_) circulant_->measure(tile, normal, b(tile));
     normal.adjoint(encoding, b(tile));
     tile_b_norms_[tile] = std::sqrt(model_.space().dot(b(tile).data(), b(tile).data()));
-    if (!has_solution || rescaling == 1) return;
+    if (!has_data_ || rescaling == 1) return;
     for (Real& value : x(tile)) value = keep_image ? static_cast<Real>(rescaling * value) : 0;
   });
   share_over_tiles(tile_b_norms_);
   b_norm_ = norm_of(tile_b_norms_);
+  has_data_ = true;
 }
 
 template <class Real>
@@ -103,13 +104,18 @@ Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<voi
                                 const ImageJournal* journal) {
   const Stopwatch watch;
   const Division& division = model_.division();
-  if (preconditioner_) preconditioner_->set_lambda(lambda * model_.maps_scale() * model_.maps_scale());
+  if (circulant_) circulant_->set_lambda(lambda * model_.maps_scale() * model_.maps_scale());
+  // A preconditioner stirs up the null space of A, and a residual of t leaves up to t / λ of that in the
+  // image.
+  const bool preconditions = circulant_ && circulant_->relative_lambda() >= options_.tolerance;
   clear(tile_results_);
   for (History& of_tile : tile_histories_) of_tile.clear();
   std::atomic<Index> done = 0;
   for_each_tile(lambda, [&](Index tile, SenseOperator<Real>& normal, int thread) {
     Worker& worker = workers_[thread];
     worker.history = history != nullptr ? &tile_histories_[tile] : nullptr;
+    if (preconditions) worker.preconditioner->select(tile);
+    worker.solver.options().preconditioner = preconditions ? &*worker.preconditioner : nullptr;
     hints_.apply(tile, lambda, tile_b_norms_[tile], worker.solver.options());
     worker.solver.options().reference_norm = b_norm_ / std::sqrt(division.tiles());
     const auto solve_tile = [&](Checkpointer* checkpointer) {

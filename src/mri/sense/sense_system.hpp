@@ -51,6 +51,7 @@ class SenseSystem {
   struct Worker {
     SenseOperator<Real> normal;
     Solver<Real> solver;
+    std::optional<typename Circulant<Real>::Preconditioner> preconditioner;
     History* history = nullptr;
   };
 
@@ -64,9 +65,10 @@ class SenseSystem {
   SenseModel<Real> model_;
   Options options_;
   MethodHints hints_{model_, options_};
+  std::optional<Circulant<Real>> circulant_;
   std::vector<Worker> workers_;
-  std::unique_ptr<CirculantPreconditioner<Real>> preconditioner_;
   Buffer<Real> b_, x_, all_tiles_;
+  bool has_data_ = false;
   double data_scale_ = 1;
   double b_norm_ = 0;
   std::vector<double> tile_b_norms_;
