@@ -118,7 +118,9 @@ def read_report(path: Path) -> Report:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("reports", nargs="+", type=Path, metavar="REPORT")
-    parser.add_argument("-o", "--output", type=Path, help=".png, .pdf or .svg (default: beside the first report)")
+    parser.add_argument(
+        "-o", "--output", type=Path, help=".png, .pdf or .svg (default: beside the first report)"
+    )
     given = parser.parse_args()
     try:
         figure = draw([read_report(path) for path in given.reports])

@@ -72,7 +72,10 @@ def with_given_maps(folder: Path) -> Row:
     from bench.support.scans import CartesianModel
 
     iterations, bart_residual = calibrate_pics(folder, "maps")
-    commands = [pics(folder, "maps", iterations), recon(folder, "--maps", folder / "maps", "--lambda", PENALTY)]
+    commands = [
+        pics(folder, "maps", iterations),
+        recon(folder, "--maps", folder / "maps", "--lambda", PENALTY),
+    ]
     bart, ours = time_processes(commands, repeats_for(folder))
     residual = CartesianModel.of(folder / "kspace", folder / "maps").residual(folder / "image", PENALTY)
     if residual > 1.01 * TOLERANCE:

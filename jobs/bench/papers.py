@@ -52,9 +52,13 @@ def compare(*arguments: str | float | Path) -> dict[str, Report]:
     return {each["method"]: each for each in report["runs"]}
 
 
-def compare_on(matrix: np.ndarray, b: np.ndarray, residual: float, *options: str | float | Path) -> dict[str, Report]:
+def compare_on(
+    matrix: np.ndarray, b: np.ndarray, residual: float, *options: str | float | Path
+) -> dict[str, Report]:
     """The sources stop at an absolute residual."""
-    return compare(saved("matrix", matrix), saved("b", b), "--tol", residual / float(np.linalg.norm(b)), *options)
+    return compare(
+        saved("matrix", matrix), saved("b", b), "--tol", residual / float(np.linalg.norm(b)), *options
+    )
 
 
 def least_value(matrix: np.ndarray, b: np.ndarray) -> str:
@@ -69,10 +73,28 @@ def battaglia_four() -> None:
     print("Battaglia's problem of order 4: iterations to a gradient of 1e-6\n")
     matrix = np.array([[21.0, 28, 28, 17], [28, 38, 38, 21], [28, 38, 40, 22], [17, 21, 22, 19]])
     start = saved("x0", np.array([-50.0, -15, 78, 23]))
-    published = {"eigenstep": 4, "cg": None, "steepest": 14695, "relaxed": None, "bb": None, "cauchy-bb": None}
-    options: Command = ["--x0", start, "--schedule", "exact", "--max-iter", 100_000, "--methods", ",".join(published)]
+    published = {
+        "eigenstep": 4,
+        "cg": None,
+        "steepest": 14695,
+        "relaxed": None,
+        "bb": None,
+        "cauchy-bb": None,
+    }
+    options: Command = [
+        "--x0",
+        start,
+        "--schedule",
+        "exact",
+        "--max-iter",
+        100_000,
+        "--methods",
+        ",".join(published),
+    ]
     runs = compare_on(matrix, np.array([10.0, -212, 303, -417]), 1e-6, *options)
-    print_table([{"method": name, "published": published[name], "measured": count(runs[name])} for name in runs])
+    print_table(
+        [{"method": name, "published": published[name], "measured": count(runs[name])} for name in runs]
+    )
 
 
 def battaglia_dense(random: np.random.Generator) -> None:
@@ -82,12 +104,28 @@ def battaglia_dense(random: np.random.Generator) -> None:
         eigenvalues = np.arange(1.0, order + 1)
         problem = [saved("matrix", with_spectrum(eigenvalues, random)), saved("b", random.normal(size=order))]
         leja = work_folder("papers") / "leja.npy"
-        run([EIGENSTEP, "solve", *problem, "--method", "eigenstep", "--schedule", "exact", "--save-schedule", leja])
+        run(
+            [
+                EIGENSTEP,
+                "solve",
+                *problem,
+                "--method",
+                "eigenstep",
+                "--schedule",
+                "exact",
+                "--save-schedule",
+                leja,
+            ]
+        )
         row: dict[str, object] = {"n": order}
         for label, schedule in (("all eigenvalues, given", leja), ("chebyshev, learnt", "chebyshev")):
             runs = [compare(*problem, "--methods", "cg,eigenstep", "--schedule", schedule) for _ in range(3)]
-            row[label] = statistics.median(each["eigenstep"]["seconds"] / each["cg"]["seconds"] for each in runs)
-        in_order = compare(*problem, "--methods", "eigenstep", "--schedule", saved("sorted", eigenvalues[::-1]))
+            row[label] = statistics.median(
+                each["eigenstep"]["seconds"] / each["cg"]["seconds"] for each in runs
+            )
+        in_order = compare(
+            *problem, "--methods", "eigenstep", "--schedule", saved("sorted", eigenvalues[::-1])
+        )
         row["sorted order"] = "diverges, and is renewed" if in_order["eigenstep"]["renewals"] else "holds"
         rows.append(row)
     print_table(rows)
@@ -97,14 +135,23 @@ def dalves_functions() -> None:
     print("Test functions: iterations of Method 1 / Method 2 / backtracking descent, to a step of 1e-7\n")
     rows = []
     for function, published in FUNCTION_COUNTS.items():
-        runs = compare(function, "--tol", 0, "--step-tol", 1e-7, "--methods", "scaled,scaled-fit,gradient-descent,lbfgs")
+        runs = compare(
+            function, "--tol", 0, "--step-tol", 1e-7, "--methods", "scaled,scaled-fit,gradient-descent,lbfgs"
+        )
         counts = [
             "over 10000"
             if each["stop_reason"] == "iteration_limit"
             else f"{each['iterations']}{'†' if each['error'] > 1e-3 else ''}"
             for each in runs.values()
         ]
-        rows.append({"function": function, "published": published, "measured": " / ".join(counts[:3]), "lbfgs": counts[3]})
+        rows.append(
+            {
+                "function": function,
+                "published": published,
+                "measured": " / ".join(counts[:3]),
+                "lbfgs": counts[3],
+            }
+        )
     print_table(rows)
 
 
@@ -131,7 +178,13 @@ def dalves_matrices() -> None:
     }
     rows = []
     for label, matrix in matrices.items():
-        options: Command = [f"--minimum={-matrix.sum() / 2}", "--precond", "ic", "--methods", ",".join(RANDOM_COUNTS)]
+        options: Command = [
+            f"--minimum={-matrix.sum() / 2}",
+            "--precond",
+            "ic",
+            "--methods",
+            ",".join(RANDOM_COUNTS),
+        ]
         runs = compare_on(matrix, matrix.sum(axis=1), 1e-7, *options)
         rows.append({"matrix": label, **{method: count(each) for method, each in runs.items()}})
     print_table(rows)
@@ -145,7 +198,9 @@ def chourdia(random: np.random.Generator) -> None:
         result = compare_on(matrix, b, 1e-7, "--methods", "eigenvector")["eigenvector"]
         solved += result["converged"] and result["iterations"] <= len(eigenvalues)
         saddles += result["saddle"]
-    print(f"Chourdia's spectra: {solved} of {len(spectra)} reach 1e-7 within n steps, {saddles} of them at a saddle\n")
+    print(
+        f"Chourdia's spectra: {solved} of {len(spectra)} reach 1e-7 within n steps, {saddles} of them at a saddle\n"
+    )
 
 
 def costs(label: str, result: Report, seconds: float) -> dict[str, object]:

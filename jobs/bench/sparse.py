@@ -14,6 +14,7 @@ from bench.support import (
     EIGENSTEP,
     BenchmarkError,
     Command,
+    compile_peer,
     cores,
     install_debian,
     mpirun,
@@ -73,16 +74,6 @@ def save(problem: Problem) -> Path:
         matrix.indptr.astype(np.int32).tofile(file)
         matrix.indices.astype(np.int32).tofile(file)
     return path.with_suffix(".part").rename(path)
-
-
-def compile_peer(name: str, *packages: str) -> Path:
-    """With every advantage of this processor, which eigenstep's own build does not take."""
-    source = Path(__file__).parent / "peers" / f"{name}.cpp"
-    program = work_folder("sparse") / name
-    if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
-        flags = run(["pkg-config", "--cflags", "--libs", *packages]).split() if packages else []
-        run(["mpicxx", "-O3", "-march=native", "-DNDEBUG", "-fopenmp", source, "-o", program, *flags])
-    return program
 
 
 def time_peer(command: Command, threads: int) -> tuple[float, float]:

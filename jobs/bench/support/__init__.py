@@ -1,7 +1,14 @@
 """What the benchmarks share: processes and their timing, the machine, tables, and installing peers."""
 
 from bench.support.machine import cores, describe_machine, processor
-from bench.support.peers import build, build_python_package, install_debian, install_python, package_version
+from bench.support.peers import (
+    build,
+    build_python_package,
+    compile_peer,
+    install_debian,
+    install_python,
+    package_version,
+)
 from bench.support.processes import (
     EIGENSTEP,
     ROOT,
@@ -26,6 +33,7 @@ __all__ = [
     "Timing",
     "build",
     "build_python_package",
+    "compile_peer",
     "cores",
     "describe_machine",
     "install_debian",

@@ -3,9 +3,10 @@
 import importlib
 import subprocess
 import sys
+from pathlib import Path
 
 from bench.support.machine import cores
-from bench.support.processes import ROOT, BenchmarkError, run
+from bench.support.processes import ROOT, BenchmarkError, run, work_folder
 
 
 def _need(function: str, names: tuple[str, ...]) -> None:
@@ -43,3 +44,13 @@ def build_python_package() -> None:
     run([ROOT / "run", "python", "-c", "import eigenstep"])
     sys.path.insert(0, str(ROOT / "build" / "python"))
     importlib.invalidate_caches()
+
+
+def compile_peer(name: str, *packages: str) -> Path:
+    """With every advantage of this processor, which eigenstep's own build does not take."""
+    source = ROOT / "jobs" / "bench" / "peers" / f"{name}.cpp"
+    program = work_folder("peers") / name
+    if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
+        flags = run(["pkg-config", "--cflags", "--libs", *packages]).split() if packages else []
+        run(["mpicxx", "-O3", "-march=native", "-DNDEBUG", "-fopenmp", source, "-o", program, *flags])
+    return program

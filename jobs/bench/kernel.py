@@ -1,0 +1,84 @@
+"""The SENSE product: its cost at awkward sizes, its growth with the data, and the hardware's limit."""
+
+import math
+from dataclasses import dataclass
+
+from bench.support import EIGENSTEP, Command, compile_peer, cores, print_table, report_of, run, time_process
+
+RUNS_BY_DEFAULT = True
+SCANNER_SIZES = (256, 192, 208, 218, 224, 230, 240, 260, 288, 368, 384)
+ITERATIONS = 20
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Its readout decouples, and the axes of `phase` are transformed."""
+
+    read: int
+    phase: tuple[int, ...]
+    coils: int
+
+    def command(self) -> Command:
+        from bench.support.scans import simulate
+
+        folder = simulate("kernel", "--size", self.read, *self.phase, "--coils", self.coils)
+        fixed: Command = ["--lambda", 0.001, "--tol", 0, "--max-iter", ITERATIONS]
+        return [EIGENSTEP, "recon", folder / "kspace", folder / "image", "--maps", folder / "maps", *fixed]
+
+    def operations(self) -> float:
+        """By the usual count of 5 N log2 N a transform, with 16 a voxel for the maps and the mask."""
+        points = math.prod(self.phase)
+        return self.coils * self.read * points * (10 * math.log2(points) + 16)
+
+
+def best_seconds(command: Command, phase: str, repeats: int = 5) -> float:
+    """For each product. The least of several runs, since other work on the machine only ever adds."""
+    reports = [report_of(command) for _ in range(repeats)]
+    return float(min(report["seconds"][phase] / report["products"] for report in reports))
+
+
+def sizes(peak: float) -> None:
+    costs: dict[int, list[float]] = {}
+    shares = []
+    for size in SCANNER_SIZES:
+        for scan in (Scan(256, (size,), 16), Scan(4, (size, size), 8)):
+            seconds = best_seconds(scan.command(), "products")
+            points = math.prod(scan.phase)
+            costs.setdefault(size, []).append(seconds / (points * math.log2(points)))
+            if size == SCANNER_SIZES[0]:
+                shares.append(scan.operations() / seconds / peak)
+    print(f"At 256, a product reaches {shares[0]:.0%} of that on strips and {shares[1]:.0%} on planes.\n")
+    print("The cost for each N log N, over that at 256")
+    strip, plane = costs[SCANNER_SIZES[0]]
+    print_table([{"N": n, "strips": cost[0] / strip, "planes": cost[1] / plane} for n, cost in costs.items()])
+
+
+def growth() -> None:
+    small = Scan(16, (128, 128), 6)
+    measured = {}
+    for name, scan in {
+        "": small,
+        "tiles": Scan(10 * small.read, small.phase, small.coils),
+        "coils": Scan(small.read, small.phase, 10 * small.coils),
+    }.items():
+        command = scan.command()
+        measured[name] = best_seconds(command, "solve", 3), time_process(command, 1).peak_megabytes
+    measured_rows = []
+    for edge in (100, 216):
+        command = [EIGENSTEP, "solve", f"laplace7:{edge}", "--tol", 0, "--max-iter", ITERATIONS]
+        measured_rows.append((best_seconds(command, "solve", 3), time_process(command, 1).peak_megabytes))
+    pairs = {name: (measured[""], measured[name]) for name in ("tiles", "coils")}
+    pairs["rows"] = measured_rows[0], measured_rows[1]
+    print_table(
+        [
+            {"ten times the": name, "time an iteration": large[0] / few[0], "memory": large[1] / few[1]}
+            for name, (few, large) in pairs.items()
+        ]
+    )
+
+
+def main(arguments: list[str]) -> None:
+    peak = float(run([compile_peer("arithmetic")], {"OMP_NUM_THREADS": str(cores())}))
+    print(f"Fused multiply-adds alone reach {peak / 1e9:.0f} GFLOP/s.")
+    sizes(peak)
+    growth()
