@@ -9,6 +9,7 @@ option(EIGENSTEP_COMMAND "Build the command, which needs EIGENSTEP_MRI" ${PROJEC
 option(EIGENSTEP_PYTHON "Build the Python package, which needs EIGENSTEP_MRI" OFF)
 option(EIGENSTEP_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(EIGENSTEP_INSTALL "Add the rules for installing and packaging" ${PROJECT_IS_TOP_LEVEL})
+option(EIGENSTEP_UNITY "Compile a folder at a time, which is quicker but for small changes" ON)
 option(EIGENSTEP_WERROR "Treat compiler warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL)

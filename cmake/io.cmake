@@ -23,6 +23,7 @@ set_property(TARGET eigenstep_io PROPERTY SOURCES ${io_sources})
 
 add_library(eigenstep_formats MODULE ${module_sources})
 eigenstep_configure(eigenstep_formats)
+eigenstep_join_sources(eigenstep_formats)
 set_target_properties(eigenstep_formats PROPERTIES PREFIX "" OUTPUT_NAME eigenstep-formats-${PROJECT_VERSION})
 target_include_directories(eigenstep_formats PRIVATE include)
 target_link_libraries(eigenstep_formats PRIVATE

@@ -7,6 +7,7 @@ find_package(nanobind CONFIG REQUIRED)
 file(GLOB binding_sources CONFIGURE_DEPENDS drivers/python/binding/*.cpp)
 nanobind_add_module(eigenstep_python NB_STATIC NB_SUPPRESS_WARNINGS ${binding_sources})
 eigenstep_configure(eigenstep_python)
+eigenstep_join_sources(eigenstep_python)
 target_link_libraries(eigenstep_python PRIVATE eigenstep::mri eigenstep::io OpenMP::OpenMP_CXX fmt::fmt)
 target_link_options(eigenstep_python PRIVATE LINKER:--exclude-libs,ALL)
 

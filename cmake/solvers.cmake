@@ -15,8 +15,6 @@ if(EIGENSTEP_MPI)
   target_compile_definitions(eigenstep_solvers PUBLIC EIGENSTEP_WITH_MPI)
 endif()
 
-# The hot loops of sparse matrices are unrolled or vectorised by hand. The rest is set-up in four scalar types,
-# which -O3 would be slow to compile.
-file(GLOB sparse_sources src/sparse/*.cpp)
-list(FILTER sparse_sources EXCLUDE REGEX "(jacobi|chebyshev_polynomial).cpp$")
-set_property(SOURCE ${sparse_sources} APPEND PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+# The hot loops are unrolled or vectorised by hand. The rest is set-up in several scalar types, which -O3 would
+# be slow to compile.
+target_compile_options(eigenstep_solvers PRIVATE $<$<CONFIG:Release>:-O2 $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>>)

@@ -13,17 +13,30 @@ function(eigenstep_configure target)
     $<$<BOOL:${EIGENSTEP_WERROR}>:-Werror>)
 endfunction()
 
+# Most of a small source's time goes to its headers, so a target's sources are compiled a folder at a time.
+# CMake leaves out those with options of their own, and we those that Highway includes again for each processor.
+function(eigenstep_join_sources target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${EIGENSTEP_UNITY} UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  foreach(source IN LISTS sources)
+    file(STRINGS ${source} includes_itself REGEX "define HWY_TARGET_INCLUDE")
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME group)
+    if(NOT includes_itself)
+      set_property(SOURCE ${source} PROPERTY UNITY_GROUP ${group})
+    endif()
+  endforeach()
+endfunction()
+
 # eigenstep_library(NAME FOLDER...) makes eigenstep::NAME from every source in those folders of src/.
 function(eigenstep_library name)
   list(TRANSFORM ARGN REPLACE "(.+)" "${eigenstep_SOURCE_DIR}/src/\\1/*.cpp" OUTPUT_VARIABLE patterns)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${patterns})
-  if(NOT sources)
-    set(sources ${eigenstep_SOURCE_DIR}/src/core/random.hpp ${eigenstep_SOURCE_DIR}/src/core/parallel.cpp)
-  endif()
   add_library(eigenstep_${name} ${sources})
   add_library(eigenstep::${name} ALIAS eigenstep_${name})
   set_target_properties(eigenstep_${name} PROPERTIES EXPORT_NAME ${name})
   target_include_directories(eigenstep_${name} PUBLIC
     $<BUILD_INTERFACE:${eigenstep_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   eigenstep_configure(eigenstep_${name})
+  eigenstep_join_sources(eigenstep_${name})
 endfunction()
