@@ -14,10 +14,11 @@ namespace {
 
 /// A few steps leave the lowest Ritz value above the lowest eigenvalue, and so does a sweep's estimate.
 constexpr double below_ritz_value = 0.8, below_estimate = 0.85;
+/// The highest eigenvalue lies up to 1.6 error bounds above its Ritz value where the data hardly excite it.
 /// An interval that ends too low costs a renewal, and one that ends too high only half its excess.
-constexpr double above_ritz_value = 1.04;
+constexpr double error_bounds_above = 2.5;
 /// Sweeps stay shallow while the interval is in doubt, since a deep one on the wrong interval is wasted.
-constexpr double first_depth = 2.5;
+constexpr double first_depth = 2;
 /// The polynomial ripples, so a sweep mostly gains this much more than its bound.
 constexpr double usual_bonus = 1.25;
 
@@ -88,9 +89,11 @@ void Scheduler::end_learning() {
     return;
   }
   const RitzValue& top = ritz.back();
-  const double upper = above_ritz_value * (top.value + std::min(top.error_bound, 0.1 * top.value));
+  const double upper = 1.01 * (top.value + std::min(error_bounds_above * top.error_bound, 0.2 * top.value));
   const double lower = std::max(below_ritz_value * ritz.front().value, 1e-15 * upper);
-  state_ = {Stage::chebyshev, {lower, std::max(upper, state_.interval.upper)}, first_depth};
+  state_.stage = Stage::chebyshev;
+  state_.interval = {std::min(lower, state_.confirmed_lower), std::max(upper, state_.interval.upper)};
+  state_.depth = first_depth;
 }
 
 void Scheduler::plan(double reduction, Index iterations_left) {
@@ -111,7 +114,10 @@ void Scheduler::accept(double contraction) {
   state_.stage = Stage::chebyshev;
   ChebyshevInterval& interval = state_.interval;
   const double distance = interval.distance_outside(contraction, std::ssize(values_));
-  if (distance < 0.2 * interval.lower) state_.depth = std::min(2 * state_.depth, max_depth_);
+  if (distance < 0.2 * interval.lower) {
+    state_.confirmed_lower = interval.lower;
+    state_.depth = std::min(2 * state_.depth, max_depth_);
+  }
   if (distance > 0) {
     const double estimate = std::max(interval.lower - distance, interval.lower / 100);
     interval.lower = std::max(below_estimate * estimate, 1e-15 * interval.upper);

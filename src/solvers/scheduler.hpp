@@ -6,6 +6,8 @@
 #include <eigenstep/options.hpp>
 #include <eigenstep/schedule.hpp>
 
+#include <limits>
+
 #include "spectrum/nodes.hpp"
 #include "spectrum/tridiagonal.hpp"
 
@@ -54,6 +56,8 @@ class Scheduler {
     ChebyshevInterval interval;
     /// A sweep is planned to divide the residual by cosh(depth).
     double depth = 0;
+    /// The last lower end that a sweep bore out. It outlives a renewal.
+    double confirmed_lower = std::numeric_limits<double>::infinity();
   };
 
   ScheduleKind kind_;

@@ -10,16 +10,17 @@
 namespace eigenstep {
 namespace {
 
-auto in_double(const Operator<double>& A) {
-  return [&A](std::span<const double> x, std::span<double> y) { A.apply(x, y); };
-}
-
-auto in_double(const Operator<float>& A) {
-  const std::vector<float> zeros(A.space().local_size());
-  return [&A, in = zeros, out = zeros](std::span<const double> x, std::span<double> y) mutable {
-    A.space().for_each([&](Block block) { std::copy_n(&x[block.first], block.size, &in[block.first]); });
-    A.apply(in, out);
-    A.space().for_each([&](Block block) { std::copy_n(&out[block.first], block.size, &y[block.first]); });
+/// Sets y = factor · A x. An operator may count on a solver's vectors, which are aligned Buffers.
+template <class Real>
+auto scaled_product(const Operator<Real>& A) {
+  const auto in = std::make_shared<Buffer<Real>>(A.space().local_size());
+  const auto out = std::make_shared<Buffer<Real>>(A.space().local_size());
+  return [&A, in, out](std::span<const double> x, double factor, std::span<double> y) {
+    A.space().for_each([&](Block block) { std::copy_n(&x[block.first], block.size, &(*in)[block.first]); });
+    A.apply(*in, *out);
+    A.space().for_each([&](Block block) {
+      for (Index i = block.first; i < block.first + block.size; ++i) y[i] = factor * (*out)[i];
+    });
   };
 }
 
@@ -27,17 +28,13 @@ auto in_double(const Operator<float>& A) {
 
 template <class Real>
 NormalisedOperator::NormalisedOperator(const Operator<Real>& A)
-    : space_(A.space()), product_(in_double(A)), epsilon_(std::numeric_limits<Real>::epsilon()) {
+    : space_(A.space()), product_(scaled_product(A)), epsilon_(std::numeric_limits<Real>::epsilon()) {
   measure();
 }
 
 void NormalisedOperator::apply(std::span<const double> x, std::span<double> y) const {
-  product_(x, y);
+  product_(x, 1 / scale_, y);
   ++products_;
-  if (scale_ == 1) return;
-  space_.for_each([&, factor = 1 / scale_](Block block) {
-    for (double& entry : y.subspan(block.first, block.size)) entry *= factor;
-  });
 }
 
 void NormalisedOperator::measure() {

@@ -26,7 +26,7 @@ class NormalisedOperator final : public Operator<double> {
   void measure();
 
   const Space& space_;
-  std::function<void(std::span<const double>, std::span<double>)> product_;
+  std::function<void(std::span<const double>, double factor, std::span<double>)> product_;
   double epsilon_;
   double scale_ = 1;
   mutable Index products_ = 0;

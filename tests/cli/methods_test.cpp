@@ -133,8 +133,25 @@ TEST_F(MethodsCommand, RefusesOptionsThatAMethodCannotUse) {
   EXPECT_TRUE(refused(run({"solve", "stencil7:4", "--minimum", "1"}), "needs --method scaled"));
 }
 
+TEST_F(MethodsCommand, EveryMethodReconstructsTilesAndGivesTheSameBytesOnRanks) {
+  ASSERT_TRUE(succeeded(run({"simulate", "scan", "--size", "40", "32", "--coils", "6"})));
+  for (const Method method : all_methods()) {
+    const Words recon{"recon",  "scan/kspace", "image",
+                      "--maps", "scan/maps",   "--lambda",
+                      "0.02",   "--method",    std::string(name(method))};
+    SCOPED_TRACE(name(method));
+    ASSERT_TRUE(succeeded(run(recon, {.threads = 1})));
+    const std::string expected = read("image.cfl");
+    // Starting ranks takes a second, so only the methods that the pipeline tells something get them.
+    const bool takes_ranks = has_mpi() && (method == Method::eigenstep || method == Method::scaled);
+    ASSERT_TRUE(succeeded(run(recon, takes_ranks ? Launch{.ranks = 3} : Launch{.threads = 2})));
+    EXPECT_TRUE(read("image.cfl") == expected);
+  }
+}
+
 TEST_F(MethodsCommand, AScansScheduleServesTheNextFrame) {
-  const Words recon = Words{"recon", "scan/kspace", "image", "--method", "eigenstep"} + simulate();
+  const Words recon =
+      Words{"recon", "scan/kspace", "image", "--lambda", "0.01", "--method", "eigenstep"} + simulate();
   report_of(recon + Words{"--save-schedule", "values.npy"});
   const Report reusing = report_of(recon + Words{"--schedule", "values.npy"});
   EXPECT_EQ(reusing.number("renewals"), 0);
