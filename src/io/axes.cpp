@@ -4,6 +4,7 @@
 #include <cctype>
 #include <numeric>
 
+#include "core/memory.hpp"
 #include "io/messages.hpp"
 
 namespace eigenstep::io {
@@ -67,7 +68,11 @@ std::vector<int> long_axes(std::span<const Index> lengths) {
 /// For each axis, the energy of the data at each index along it.
 std::vector<std::vector<double>> energy_profiles(const StoredArray& stored) {
   std::vector<Index> lengths = stored.lengths;
-  if (!stored.first_axis_fastest) std::reverse(lengths.begin(), lengths.end());
+  if (!stored.first_axis_fastest) {
+    // It will have to be loaded whatever its axes are, so a refusal need not wait for this pass.
+    require_memory(static_cast<double>(stored.elements()) * sizeof(Complex), stored.name + ": the array");
+    std::reverse(lengths.begin(), lengths.end());
+  }
   std::vector<std::vector<double>> profiles;
   for (const Index length : lengths) profiles.emplace_back(length);
 
