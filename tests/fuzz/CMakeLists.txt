@@ -6,14 +6,14 @@ project(eigenstep_fuzz LANGUAGES CXX)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(fmt REQUIRED)
-find_package(ZLIB REQUIRED)
+find_package(PNG REQUIRED)
+find_path(NIFTI_INCLUDE_DIR nifti1.h PATH_SUFFIXES nifti REQUIRED)
 
 cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
 file(GLOB sources CONFIGURE_DEPENDS
   ${root}/src/core/*.cpp ${root}/src/sparse/*.cpp ${root}/src/io/*.cpp ${root}/src/io/raw/*.cpp)
-# The linker drops what no reader calls, so the solvers and the writers need not be built.
-set(unused loop system result matrix_solver .*precondition.* jacobi incomplete_.* chebyshev_.* stencil laplacians
-           canvas picture nifti streaming vector_output recording)
+# No reader needs the solvers.
+set(unused loop system result matrix_solver .*precondition.* jacobi incomplete_.* chebyshev_.* laplacians)
 list(JOIN unused | unused)
 list(FILTER sources EXCLUDE REGEX "/(${unused})[.]cpp$")
 
@@ -24,10 +24,11 @@ target_compile_definitions(fuzzer PRIVATE _GLIBCXX_ASSERTIONS
   EIGENSTEP_VERSION="0" EIGENSTEP_MODULE_NAME="none" EIGENSTEP_LIBDIR="lib" EIGENSTEP_FULL_LIBDIR="/nonexistent")
 set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 target_compile_options(fuzzer PRIVATE -O1 -gline-tables-only -ffunction-sections ${sanitizers})
-target_link_options(fuzzer PRIVATE ${sanitizers} LINKER:--gc-sections LINKER:--wrap=sysconf)
-target_link_libraries(fuzzer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX fmt::fmt ZLIB::ZLIB ${CMAKE_DL_LIBS})
-# Optimising these templates with all the instruments would double the build.
-list(FILTER sources INCLUDE REGEX "/src/(sparse/|core/space)")
+target_link_options(fuzzer PRIVATE ${sanitizers} LINKER:--wrap=sysconf)
+target_link_libraries(fuzzer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX fmt::fmt PNG::PNG ${CMAKE_DL_LIBS})
+# The templates are slow to optimise with all the instruments, and the writers are never called.
+list(FILTER sources INCLUDE REGEX "/src/(sparse/|core/space|io/(canvas|picture|nifti|streaming|vector_output|raw/recording))")
 set_property(SOURCE ${sources} PROPERTY COMPILE_OPTIONS -O0)
+set_property(SOURCE ${root}/src/io/nifti.cpp PROPERTY INCLUDE_DIRECTORIES ${NIFTI_INCLUDE_DIR})
 # It takes no input of a user's, and instrumenting Eigen's solver would take minutes.
 set_property(SOURCE ${root}/src/core/hermitian_eigen.cpp PROPERTY COMPILE_OPTIONS -O0 -fno-sanitize=all)
