@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <numeric>
 #include <string>
 
@@ -16,6 +17,19 @@ std::array<int, 3> order_axes(const Extent& grid) {
   if (grid[2] == 1) return {0, 2, 1};
   if (grid[0] == 1) return {1, 0, 2};
   return {0, 1, 2};
+}
+
+[[noreturn]] void refuse_point(Index sample) {
+  throw Error("point " + std::to_string(sample) + " of the trajectory is not finite");
+}
+
+/// A stable counting sort of one row's footprints.
+void sort_by_cell(std::span<Footprint> row, Index first_cell, Index cells) {
+  const std::vector<Footprint> unsorted(row.begin(), row.end());
+  std::vector<Index> places(cells + 1);
+  for (const Footprint& footprint : unsorted) ++places[footprint.cell - first_cell + 1];
+  std::partial_sum(places.begin(), places.end(), places.begin());
+  for (const Footprint& footprint : unsorted) row[places[footprint.cell - first_cell]++] = footprint;
 }
 
 void add_to(Complex* sums, const Complex* terms, Index count) {
@@ -101,53 +115,75 @@ Gridding::Gridding(std::span<const Complex> trajectory, const Extent& grid)
   for (int d = 0; d < 3; ++d) {
     if (const Index length = grid[image_axes_[d]]; d != 1 || length > 1) axes_[d] = GriddingAxis(length);
   }
+  if (row_pitch() * axes_[1].cells() > std::numeric_limits<std::int32_t>::max()) {
+    throw Error("a grid of " + Shape(grid).to_string() + " is too large: its planes pass 2^31 cells");
+  }
   sort_points(trajectory);
 }
 
 void Gridding::sort_points(std::span<const Complex> trajectory) {
   const Index count = std::ssize(trajectory) / 3, rows = axes_[1].cells();
-  // Finds a sample's footprint, and returns the row, counted through all the planes, on which it starts.
-  const auto locate = [&](Index sample, Footprint& footprint) {
+  std::array<double, 3> lengths{}, cells_per_cycle{};
+  for (int d = 0; d < 3; ++d) {
+    lengths[d] = static_cast<double>(axes_[d].length());
+    cells_per_cycle[d] = static_cast<double>(axes_[d].cells()) / lengths[d];
+  }
+  // A sample's footprint, and the row, counted through all the planes, on which it starts.
+  const auto locate = [&](Index sample) {
+    Footprint footprint{.sample = sample};
     Extent first{};
     for (int d = 0; d < 3; ++d) {
       const Index cells = axes_[d].cells();
-      const auto length = static_cast<double>(axes_[d].length());
-      double t = trajectory[3 * sample + image_axes_[d]].real();
-      if (!std::isfinite(t))
-        throw Error("point " + std::to_string(sample) + " of the trajectory is not finite");
       if (cells == 1) continue;
-      if (std::abs(t) > length / 2) t = std::remainder(t, length);
+      double t = trajectory[3 * sample + image_axes_[d]].real();
+      if (!std::isfinite(t)) refuse_point(sample);
+      if (2 * std::abs(t) > lengths[d]) t = std::remainder(t, lengths[d]);
       // A period is added, so that truncation rounds down.
-      const double start =
-          t * (static_cast<double>(cells) / length) + static_cast<double>(cells - kernel_width / 2);
+      const Index shift = cells - kernel_width / 2;
+      const double start = t * cells_per_cycle[d] + static_cast<double>(shift);
       first[d] = static_cast<Index>(start) + 1;
       footprint.offsets[d] = static_cast<float>(2 * (static_cast<double>(first[d]) - start) - 1);
-      if (first[d] >= cells) first[d] -= cells;
+      first[d] -= first[d] >= cells ? cells : 0;
     }
-    footprint.cell = first[1] * row_pitch() + first[0];
-    return first[2] * rows + first[1];
+    footprint.cell = static_cast<std::int32_t>(first[1] * row_pitch() + first[0]);
+    return std::pair(footprint, first[2] * rows + first[1]);
   };
 
-  // A counting sort, which keeps the caller's order within a row.
-  Footprint footprint{};
-  std::vector<Index> starts(rows * axes_[2].cells() + 1);
-  for (Index sample = 0; sample < count; ++sample) ++starts[locate(sample, footprint) + 1];
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  for (Index plane = 0; plane <= axes_[2].cells(); ++plane) plane_starts_.push_back(starts[plane * rows]);
-  footprints_ = Buffer<Footprint>(count);
-  order_ = Buffer<Index>(count);
-  for (Index sample = 0; sample < count; ++sample) {
-    const Index position = starts[locate(sample, footprint)]++;
-    footprints_[position] = footprint;
-    order_[position] = sample;
+  // A counting sort, with a count for each row and each thread's share, which keeps the caller's order in a
+  // row.
+  const Index shares = std::min(available_threads(), 8), all_rows = rows * axes_[2].cells();
+  std::vector<Index> places(shares * all_rows), row_starts{0};
+  const auto for_each_sample = [&](auto visit) {
+    parallel_for(shares, [&](Index share, int) {
+      for (Index sample = count * share / shares, end = count * (share + 1) / shares; sample < end;
+           ++sample) {
+        const auto [footprint, row] = locate(sample);
+        visit(footprint, places[share * all_rows + row]);
+      }
+    });
+  };
+  for_each_sample([](const Footprint&, Index& tally) { ++tally; });
+  for (Index row = 0, total = 0; row < all_rows; ++row) {
+    for (Index share = 0; share < shares; ++share)
+      total += std::exchange(places[share * all_rows + row], total);
+    row_starts.push_back(total);
   }
+  footprints_ = Buffer<Footprint>(count);
+  for_each_sample([&](const Footprint& footprint, Index& place) { footprints_[place++] = footprint; });
+
+  for (Index plane = 0; plane <= axes_[2].cells(); ++plane) plane_starts_.push_back(row_starts[plane * rows]);
+  parallel_for(axes_[2].cells(), [&](Index plane, int) {
+    for (Index row = plane * rows; row < (plane + 1) * rows; ++row) {
+      const std::span in_row(footprints_.data() + row_starts[row], footprints_.data() + row_starts[row + 1]);
+      if (2 * std::ssize(in_row) > axes_[0].cells())
+        sort_by_cell(in_row, row % rows * row_pitch(), axes_[0].cells());
+    }
+  });
 }
 
 Footprints Gridding::footprints(Index plane) const {
   const Index first = plane_starts_[plane], end = plane_starts_[plane + 1];
-  return {{footprints_.data() + first, footprints_.data() + end},
-          order_.data() + first,
-          axes_[1].cells() > 1 ? row_pitch() : 0};
+  return {{footprints_.data() + first, footprints_.data() + end}, axes_[1].cells() > 1 ? row_pitch() : 0};
 }
 
 void Gridding::for_each_channel(Index count, FunctionRef<void(Index, Complex*)> transform) const {

@@ -25,7 +25,7 @@ class Gridding {
   Gridding(std::span<const Complex> trajectory, const Extent& grid);
 
   const Extent& grid() const { return grid_; }
-  Index samples() const { return order_.size(); }
+  Index samples() const { return footprints_.size(); }
   Index voxels() const { return axes_[0].length() * axes_[1].length() * axes_[2].length(); }
 
   /// Each transforms `count` images, or sets of samples, that follow one another in memory. They use the
@@ -50,9 +50,10 @@ class Gridding {
   /// The image's axis that each of `axes_` is. In 2D the middle one is 1 long and has one cell.
   std::array<int, 3> image_axes_;
   std::array<GriddingAxis, 3> axes_;
-  /// The samples by the plane and then the row on which their footprints start.
+  /// The samples by the plane and then the row on which their footprints start, and in a crowded row by the
+  /// cell.
   Buffer<Footprint> footprints_;
-  Buffer<Index> order_;
+
   std::vector<Index> plane_starts_;
 };
 

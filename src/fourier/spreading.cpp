@@ -37,34 +37,64 @@ HWY_INLINE void evaluate(const Footprint& footprint, KernelValues& values) {
   }
 }
 
+/// Adds one sample to the cells from `first` on, in planes whose rows are `pitch` cells apart.
+template <bool Volume>
+HWY_INLINE void add_sample(const Footprint& footprint, Complex sample, const Planes& planes, Index first,
+                           Index pitch) {
+  KernelValues weights;
+  evaluate<Volume>(footprint, weights);
+  const auto real = hn::Set(tag, sample.real()), imag = hn::Set(tag, sample.imag());
+  for (Index i = 0; i < row_floats; i += step) {
+    const auto along_row =
+        (i % 2 == 1 ? imag : hn::OddEven(imag, real)) * hn::Load(tag, weights.along[0] + i);
+    for (int z = 0; z < kernel_width; ++z) {
+      float* cells = reinterpret_cast<float*>(planes[z] + first) + i;
+      const auto across = hn::Set(tag, weights.along[2][2 * z]);
+      if constexpr (Volume) {
+        const auto in_plane = across * along_row;
+        for (int y = 0; y < kernel_width; ++y, cells += 2 * pitch) {
+          hn::StoreU(hn::MulAdd(hn::Set(tag, weights.along[1][2 * y]), in_plane, hn::LoadU(tag, cells)), tag,
+                     cells);
+        }
+      } else {
+        hn::StoreU(hn::MulAdd(across, along_row, hn::LoadU(tag, cells)), tag, cells);
+      }
+    }
+  }
+}
+
+/// sums += row, and row = 0.
+HWY_INLINE void move_row(Complex* row, Complex* sums) {
+  float *from = reinterpret_cast<float*>(row), *to = reinterpret_cast<float*>(sums);
+  for (Index i = 0; i < row_floats; i += step) {
+    hn::StoreU(hn::LoadU(tag, to + i) + hn::Load(tag, from + i), tag, to + i);
+    hn::Store(hn::Zero(tag), tag, from + i);
+  }
+}
+
 template <bool Volume>
 void spread_all(const Footprints& footprints, const Complex* samples, const Planes& window) {
+  constexpr Index rows = Volume ? kernel_width : 1, longest_run = 512;
   const Planes planes = window;
-  const Index count = std::ssize(footprints.each), pitch = 2 * footprints.row_pitch;
-  KernelValues weights;
-  for (Index n = 0; n < count; ++n) {
-    if (n + lookahead < count) __builtin_prefetch(samples + footprints.samples[n + lookahead]);
-    const Footprint footprint = footprints.each[n];
-    const Complex sample = samples[footprints.samples[n]];
-    evaluate<Volume>(footprint, weights);
-    for (Index i = 0; i < row_floats; i += step) {
-      const auto parts = step == 1 && i % 2 == 1
-                             ? hn::Set(tag, sample.imag())
-                             : hn::OddEven(hn::Set(tag, sample.imag()), hn::Set(tag, sample.real()));
-      const auto along_row = parts * hn::Load(tag, weights.along[0] + i);
-      for (int z = 0; z < kernel_width; ++z) {
-        float* cells = reinterpret_cast<float*>(planes[z] + footprint.cell) + i;
-        const auto across = hn::Set(tag, weights.along[2][2 * z]);
-        if constexpr (Volume) {
-          const auto in_plane = across * along_row;
-          for (int y = 0; y < kernel_width; ++y, cells += pitch) {
-            hn::StoreU(hn::MulAdd(hn::Set(tag, weights.along[1][2 * y]), in_plane, hn::LoadU(tag, cells)),
-                       tag, cells);
-          }
-        } else {
-          hn::StoreU(hn::MulAdd(across, along_row, hn::LoadU(tag, cells)), tag, cells);
-        }
-      }
+  const std::span<const Footprint> each = footprints.each;
+  const Index count = std::ssize(each), pitch = footprints.row_pitch;
+  alignas(64) Complex run_sums[kernel_width][rows * kernel_width] = {};
+  Planes run_planes;
+  for (int z = 0; z < kernel_width; ++z) run_planes[z] = run_sums[z];
+
+  for (Index n = 0, run = 0; n < count; ++n) {
+    if (n + lookahead < count) __builtin_prefetch(samples + each[n + lookahead].sample);
+    const Footprint footprint = each[n];
+    const bool run_goes_on = n + 1 < count && each[n + 1].cell == footprint.cell && run < longest_run;
+    if (run == 0 && !run_goes_on) {
+      add_sample<Volume>(footprint, samples[footprint.sample], planes, footprint.cell, pitch);
+      continue;
+    }
+    add_sample<Volume>(footprint, samples[footprint.sample], run_planes, 0, kernel_width);
+    run = run_goes_on ? run + 1 : 0;
+    for (int z = 0; z < kernel_width && !run_goes_on; ++z) {
+      for (Index y = 0; y < rows; ++y)
+        move_row(&run_sums[z][y * kernel_width], planes[z] + footprint.cell + y * pitch);
     }
   }
 }
@@ -75,7 +105,7 @@ void interpolate_all(const Footprints& footprints, const Planes& planes, Complex
   KernelValues weights;
   alignas(64) float row[row_floats];
   for (Index n = 0; n < count; ++n) {
-    if (n + lookahead < count) __builtin_prefetch(samples + footprints.samples[n + lookahead], 1);
+    if (n + lookahead < count) __builtin_prefetch(samples + footprints.each[n + lookahead].sample, 1);
     const Footprint footprint = footprints.each[n];
     evaluate<Volume>(footprint, weights);
     for (Index i = 0; i < row_floats; i += step) {
@@ -95,7 +125,7 @@ void interpolate_all(const Footprints& footprints, const Planes& planes, Complex
       hn::Store(sum * hn::Load(tag, weights.along[0] + i), tag, row + i);
     }
     for (int i = 0; i < 4; ++i) row[i] = (row[i] + row[i + 4]) + (row[i + 8] + row[i + 12]);
-    samples[footprints.samples[n]] = {row[0] + row[2], row[1] + row[3]};
+    samples[footprint.sample] = {row[0] + row[2], row[1] + row[3]};
   }
 }
 

@@ -5,6 +5,7 @@
 #include <eigenstep/array.hpp>
 
 #include <array>
+#include <cstdint>
 #include <span>
 
 #include "fourier/kaiser_bessel.hpp"
@@ -15,8 +16,10 @@ inline constexpr int kernel_width = kaiser_bessel::width;
 
 /// The cells that one sample touches.
 struct Footprint {
-  /// The first of them within a plane.
-  Index cell;
+  /// Where the sample lies in the caller's order.
+  Index sample;
+  /// The first of the cells, within a plane.
+  std::int32_t cell;
   /// On each axis, cell j of the footprint lies j - 3.5 + offset / 2 from the sample. An offset is in [-1,
   /// 1].
   std::array<float, 3> offsets;
@@ -25,8 +28,6 @@ struct Footprint {
 /// The samples whose footprints start on one plane.
 struct Footprints {
   std::span<const Footprint> each;
-  /// Where each sample lies in the caller's order.
-  const Index* samples;
   /// The step between the rows of a plane, or 0 in 2D, where a plane is a single row.
   Index row_pitch;
 };
@@ -34,7 +35,9 @@ struct Footprints {
 /// The planes that those footprints reach.
 using Planes = std::array<Complex*, kernel_width>;
 
-/// Adds each sample, times the kernel, to the cells around it.
+/// Adds each sample, times the kernel, to the cells around it. Neighbours in the list that touch the same
+/// cells are summed apart first. Otherwise rounding builds up where many thousands meet, as at the centre of
+/// a radial scan.
 void spread(const Footprints& footprints, const Complex* samples, const Planes& planes);
 
 /// Its adjoint: sets each sample to the weighted sum of the cells around it.

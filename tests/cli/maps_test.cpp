@@ -105,9 +105,9 @@ class OffGrid : public Maps {
 };
 
 TEST_F(OffGrid, ReportsTheResidualOfTheDirectSum) {
-  for (const Arguments& scan : {Arguments{"--size", "21", "18", "--sampling", "radial"},
-                                Arguments{"--size", "1", "17", "19", "--sampling", "spiral"},
-                                Arguments{"--size", "9", "8", "7", "--sampling", "radial"}}) {
+  for (const Arguments& scan : {Arguments{"--size", "15", "18", "--sampling", "radial"},
+                                Arguments{"--size", "1", "11", "13", "--sampling", "spiral"},
+                                Arguments{"--size", "7", "6", "5", "--sampling", "radial"}}) {
     simulate(scan + Arguments{"--coils", "3"});
     for (const char* precision : {"single", "double"}) {
       ASSERT_TRUE(succeeded(run(recon("x") + Arguments{"--precision", precision})));

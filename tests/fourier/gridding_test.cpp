@@ -146,6 +146,18 @@ TEST(Gridding, GivesTheSameBitsOnAnyThreadsAndInAnyBatch) {
   }
 }
 
+TEST(Gridding, StaysAccurateWhereManySamplesMeet) {
+  // Equal samples within a cell of the centre. At the image's centre each adds exactly 1 / √voxels.
+  for (const Extent& grid : {Extent{16, 16, 1}, Extent{8, 8, 8}}) {
+    const Gridding gridding(random_trajectory({1, 1, 1}, 200'000, 11), grid);
+    const std::vector<Complex> samples(gridding.samples(), 1);
+    Array image{Shape(grid)};
+    gridding.adjoint(samples.data(), 1, image.data());
+    const double wanted = gridding.samples() / std::sqrt(gridding.voxels());
+    EXPECT_NEAR(image[centred(grid).offset({0, 0, 0})].real() / wanted, 1, 3e-6);
+  }
+}
+
 TEST(Gridding, RefusesAPointThatIsNotFinite) {
   Array trajectory = random_trajectory({8, 8, 1}, 10, 1);
   trajectory[13] = NAN;
