@@ -2,9 +2,13 @@
 #include <eigenstep/io.hpp>
 
 #include <cmath>
+#include <cstdlib>
+#include <fstream>
 #include <numbers>
 
 #include "core/box.hpp"
+#include "fourier/gridding.hpp"
+#include "mri/trajectory.hpp"
 #include "support/command.hpp"
 
 namespace eigenstep {
@@ -203,6 +207,31 @@ TEST_F(OffGrid, TakesFramesWithSpokesOfTheirOwnAndLeavesOutZeros) {
   Array second(Shape{32, 32});
   both.read(1, 0, 32, second.data());
   EXPECT_LT(difference(second, load("second")), 1e-4);
+}
+
+TEST_F(OffGrid, ExplainsRealRadialAndSpiralScansWithItsOwnMaps) {
+  const char* data = std::getenv("EIGENSTEP_TEST_DATA");
+  const std::string folder = std::string(data != nullptr ? data : "") + "/mri/";
+  if (!std::ifstream(folder + "spiral.mat")) GTEST_SKIP() << "the real scans are absent";
+  const auto misfit = [&](const Arguments& input, const ScanOptions& options) {
+    EXPECT_TRUE(succeeded(run(Arguments{"maps"} + input + Arguments{"maps"})));
+    EXPECT_TRUE(succeeded(run(Arguments{"recon"} + input + Arguments{"x", "--lambda", "0.01"})));
+    Scan scan = read_scan(input.back(), options);
+    settle_trajectory(scan);
+    const Array image = load("x"), measured = Array::copy_of(*scan.kspace);
+    Array coil_images = load("maps"), predicted(measured.shape());
+    for (Index i = 0; i < coil_images.size(); ++i) coil_images[i] *= image[i % image.size()];
+    Gridding(*scan.trajectory, *scan.grid)
+        .forward(coil_images.data(), measured.shape()[axis::coil], predicted.data());
+    return difference(predicted, measured);
+  };
+  // What is left is noise, off-resonance and the trajectories' errors.
+  EXPECT_LT(
+      misfit({"--traj", folder + "radial_traj", folder + "radial"}, {.trajectory = folder + "radial_traj"}),
+      0.15);
+  EXPECT_EQ(load("x").shape().to_string(), "192 x 192");
+  EXPECT_LT(misfit({"--size", "360", "360", "--quiet", folder + "spiral.mat"}, {.size = Extent{360, 360, 1}}),
+            0.15);
 }
 
 TEST_F(OffGrid, RefusesBadInput) {

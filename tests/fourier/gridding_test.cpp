@@ -1,24 +1,19 @@
 // The FFTW wrapper and the gridding built on it, against the sums that define them.
 #include <gtest/gtest.h>
 
-#include <cstring>
-
 #include "core/box.hpp"
 #include "core/parallel.hpp"
 #include "core/random.hpp"
 #include "fourier/fft.hpp"
 #include "fourier/toeplitz.hpp"
+#include "support/plain_sense.hpp"
 
 namespace eigenstep {
 namespace {
 
 using Exact = std::complex<double>;
 
-Array random_array(const Shape& shape, int seed) {
-  Array array(shape);
-  for (Index i = 0; i < array.size(); ++i) array[i] = Complex(random_complex_normal(seed, i));
-  return array;
-}
+using test::random_array, test::same_bits;
 
 double relative_error(const Array& got, const Array& wanted) {
   double error = 0, norm = 0;
@@ -27,10 +22,6 @@ double relative_error(const Array& got, const Array& wanted) {
     norm += std::norm(wanted[i]);
   }
   return std::sqrt(error / norm);
-}
-
-bool same_bits(const Array& a, const Array& b) {
-  return a.shape() == b.shape() && std::memcmp(a.data(), b.data(), a.size() * sizeof(Complex)) == 0;
 }
 
 Array direct_dft(const Array& array, int axis) {

@@ -1,9 +1,10 @@
 // Estimated maps against the true ones of simulated scans, on and off the grid.
 #include <gtest/gtest.h>
 
+#include <eigenstep/recon.hpp>
+
 #include <algorithm>
 #include <atomic>
-#include <cstring>
 #include <functional>
 
 #include "core/box.hpp"
@@ -13,18 +14,17 @@
 #include "mri/coil_maps.hpp"
 #include "mri/simulate.hpp"
 #include "mri/trajectory.hpp"
+#include "support/plain_sense.hpp"
 
 namespace eigenstep {
 namespace {
+
+using test::same_bits;
 
 Scan scan_of(const Array& kspace) { return {.kspace = std::make_shared<Array>(Array::copy_of(kspace))}; }
 
 Array maps_of(const Scan& scan, const MapsOptions& options = {}) {
   return Array::copy_of(*estimate_maps(scan, options).maps);
-}
-
-bool same_bits(const Array& a, const Array& b) {
-  return a.size() == b.size() && std::memcmp(a.data(), b.data(), a.size() * sizeof(Complex)) == 0;
 }
 
 std::string message_of(const std::function<void()>& work) {
@@ -303,6 +303,14 @@ TEST(Trajectory, HasItsUnitToldFromItsReach) {
       ASSERT_NEAR((*scan.trajectory)[i].real(), simulation.trajectory[i].real(), 1e-5);
     }
   }
+}
+
+TEST(Trajectory, IsSettledByAReconstructionThatIsGivenItAsStored) {
+  const Simulation simulation = simulate({.size = {32, 32, 1}, .coils = 4, .sampling = Sampling::radial});
+  const auto maps = std::make_shared<Array>(Array::copy_of(simulation.maps));
+  const Reconstruction normalised = reconstruct(off_grid(simulation, 1.0 / 32), maps, {.lambda = 0.01});
+  EXPECT_HOLDS(normalised.notes.at(0), "±0.5");
+  EXPECT_TRUE(same_bits(normalised.image, reconstruct(off_grid(simulation), maps, {.lambda = 0.01}).image));
 }
 
 TEST(Trajectory, ImpliesItsGrid) {
