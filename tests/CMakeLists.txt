@@ -59,4 +59,6 @@ if(TARGET eigenstep_command)
     EIGENSTEP_COMMAND="$<TARGET_FILE:eigenstep_command>"
     EIGENSTEP_MPIEXEC="$<$<BOOL:${EIGENSTEP_MPI}>:${MPIEXEC_EXECUTABLE}>")
   eigenstep_tests(cli test_command eigenstep::mri eigenstep::io)
+  add_test(NAME stored_checkpoints
+           COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/checkpoints/stored.sh $<TARGET_FILE:eigenstep_command>)
 endif()

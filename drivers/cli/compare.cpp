@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "frame/checkpoints.hpp"
 #include "frame/command.hpp"
 #include "frame/method_options.hpp"
 #include "frame/solver_options.hpp"
@@ -63,6 +64,7 @@ class Compare final : public Command {
     arguments.add("--x0", first_guess_, "A matrix's first guess (default: zero)").called("FILE").input();
     arguments.add("--precond", preconditioner_, "For a matrix, the preconditioner of every method")
         .one_of({preconditioner_names.begin(), preconditioner_names.end()});
+    checkpoints_.declare(arguments);
     method_options_.declare(arguments);
     declare_function_options(arguments);
     input_.declare(arguments);
@@ -70,6 +72,8 @@ class Compare final : public Command {
 
   ExitCode run(Job& job) override {
     job.report()["runs"] = Json::list();
+    if (names_a_function(input_name_)) refuse(job, "a test function", {"--checkpoint"});
+    checkpoints_.open(job);
     if (names_a_function(input_name_)) {
       input_.refuse_scan_options(input_name_);
       refuse(job, "a test function",
@@ -86,6 +90,8 @@ class Compare final : public Command {
     }
     job.end_phase("solve");
     job.report()["converged"] = any_converged_;
+    if (is_stopped_) return checkpoints_.stop(job);
+    checkpoints_.finish(job);
     if (any_converged_ || tolerance_ == 0) return ExitCode::done;
     job.warn("no method converged: raise --max-iter, loosen --tol, or see each one's reason");
     return ExitCode::not_converged;
@@ -162,7 +168,7 @@ class Compare final : public Command {
     Options options{.tolerance = tolerance_.value_or(usual_tolerance), .max_iterations = max_iterations_};
     method_options_.apply(job, options);
     options.observer = [&](const Progress& progress) {
-      if (job.wants_report()) history.push_back(progress);
+      if (job.wants_report() || checkpoints_.journal() != nullptr) history.push_back(progress);
       job.progress(name(options.method), std::log(progress.relative_residual) / std::log(options.tolerance));
     };
     job.report()["tolerance"] = options.tolerance;
@@ -170,9 +176,13 @@ class Compare final : public Command {
                           "outcome"));
 
     run_each(job, methods, [&](Method method) {
+      if (is_stopped_) return;
       options.method = method;
       history.clear();
-      const Result result = solve_by(options);
+      const Result result =
+          checkpoints_.solve_part(job, std::string(name(method)), options, history, solve_by);
+      is_stopped_ = result.stop_reason == StopReason::cancelled;
+      if (is_stopped_) return;
       job.print(
           fmt::format(linear_row, name(method), result.iterations, result.products, result.reductions,
                       fmt::format("{:.3f}", result.seconds.total), brief(result.relative_residual),
@@ -261,7 +271,8 @@ class Compare final : public Command {
   bool scaled_first_step_ = false;
   MethodOptions method_options_;
   ProblemInput input_;
-  bool any_converged_ = false;
+  Checkpoints checkpoints_;
+  bool any_converged_ = false, is_stopped_ = false;
 };
 
 }  // namespace

@@ -4,7 +4,8 @@ namespace eigenstep {
 
 void archive_result(Archive& archive, Result& result) {
   archive.scalars(result.stop_reason, result.iterations, result.products, result.reductions, result.renewals,
-                  result.is_saddle, result.relative_residual);
+                  result.is_saddle, result.relative_residual, result.schedule_interval.lower,
+                  result.schedule_interval.upper);
 }
 
 /// The entries have a type of their own, so that Progress may grow while the format stays.

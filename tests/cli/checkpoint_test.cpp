@@ -205,6 +205,19 @@ TEST_F(Checkpoint, ASolveResumesAfterItHasChangedItsMethod) {
   EXPECT_EQ(report("report.json").text("method"), "minres");
 }
 
+TEST_F(Checkpoint, AComparisonKeepsTheMethodsThatHaveFinished) {
+  const Words job = {"compare", "laplace7:8", "--methods", "cg,minres", "--tol",
+                     "0",       "--max-iter", "3",         "--report",  "report.json"};
+  ASSERT_TRUE(succeeded(run(job)));
+  const Report expected = report("report.json");
+  for (int stop = 0; stop < 3; ++stop) ASSERT_TRUE(exited(run(job + stopping_at_once), 75));
+  EXPECT_TRUE(exists("saved/finished-cg.ckpt"));
+  ASSERT_TRUE(succeeded(run(job + saving)));
+  for (const char* key : {"runs/0/history", "runs/1/history"}) {
+    EXPECT_EQ(report("report.json").numbers(key), expected.numbers(key));
+  }
+}
+
 TEST_F(Checkpoint, SignalsSaveAndExitWith75) {
   const Words endless = {"--tol", "0", "--max-iter", "1e9", "--checkpoint-every", "0.01"};
   for (const auto& [number, ranks] : {std::pair{SIGTERM, 1}, {SIGUSR1, 1}, {SIGUSR1, 2}}) {

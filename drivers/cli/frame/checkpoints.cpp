@@ -96,6 +96,32 @@ Journal* Checkpoints::journal() const { return folder_.get(); }
 
 const std::atomic<bool>* Checkpoints::cancel() const { return folder_ ? &stop_request() : nullptr; }
 
+Result Checkpoints::solve_part(Job& job, const std::string& name, Options options,
+                               std::vector<Progress>& history,
+                               FunctionRef<Result(const Options&)> solve) const {
+  if (!folder_) return solve(options);
+  const auto visit = [](Archive& archive, Result& result, std::vector<Progress>& course) {
+    archive_result(archive, result);
+    archive_history(archive, course);
+    archive.scalars(result.precision, result.seconds.total);
+  };
+  Result result{.method = options.method};
+  if (folder_->has(Journal::Stage::finished, name)) {
+    job.world().together([&] {
+      folder_->restore(Journal::Stage::finished, name, [&](Archive& from) { visit(from, result, history); });
+    });
+    return result;
+  }
+  JournalCheckpointer checkpointer(*folder_, name, job.world(), history);
+  options.checkpointer = &checkpointer;
+  options.cancel = cancel();
+  result = solve(options);
+  if (result.stop_reason != StopReason::cancelled && job.world().is_root()) {
+    folder_->finish(name, [=](Archive& to) mutable { visit(to, result, history); });
+  }
+  return result;
+}
+
 void Checkpoints::report(Job& job) const {
   Json& report = job.report()["checkpoint"];
   report["resumed"] = folder_->resumed_release().has_value();

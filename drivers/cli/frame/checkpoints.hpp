@@ -24,6 +24,11 @@ class Checkpoints {
   Journal* journal() const;
   const std::atomic<bool>* cancel() const;
 
+  /// For a job of several solves whose solutions are not wanted: the result and `history` of the one called
+  /// `name`, from an earlier run or else by `solve`. The options' observer fills `history`.
+  Result solve_part(Job& job, const std::string& name, Options options, std::vector<Progress>& history,
+                    FunctionRef<Result(const Options&)> solve) const;
+
   /// For a job that was cancelled: makes sure that it is saved, and says so. Every rank must call it.
   ExitCode stop(Job& job) const;
   /// For a job that is done: the checkpoint goes once the outputs are on the disk.

@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# One large reconstruction: sbatch [SBATCH OPTIONS] recon.sbatch KSPACE IMAGE [OPTIONS]
+# It saves to IMAGE.checkpoint. Set EIGENSTEP if the command is not on the PATH.
+#
+# A rank for each memory domain, with a thread for each of its cores, suits most nodes.
+#SBATCH --job-name=recon
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=2
+#SBATCH --cpus-per-task=16
+#SBATCH --time=01:00:00
+# Two minutes before its time is up, the ranks are told to save and stop, and the job goes back in the queue.
+#SBATCH --signal=USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -u
+: "${2:?give KSPACE IMAGE}"
+
+export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK OMP_PLACES=cores OMP_PROC_BIND=close
+srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" --cpu-bind=cores \
+  "${EIGENSTEP:-eigenstep}" recon "$@" --checkpoint "$2.checkpoint"
+status=$?
+
+# A job that was cancelled has saved too, but must not come back.
+if ((status == 75)) && [[ $(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%T) =~ RUNNING|SIGNALING ]]; then
+  scontrol requeue "$SLURM_JOB_ID"
+fi
+if ((status <= 1)); then rmdir -- "$2.checkpoint"; fi
+exit $status

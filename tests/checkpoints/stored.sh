@@ -1,0 +1,75 @@
+#!/usr/bin/env bash
+# stored.sh EIGENSTEP            resumes the checkpoints of every format that was ever released
+# stored.sh EIGENSTEP ARCHIVE    stores this build's, as format-N.tar.gz for a new format N
+# If the first fails, some `archive` has changed: see "Changing the format" in docs/checkpoints.md.
+set -euo pipefail
+here=$(readlink -f "$(dirname "$0")")
+eigenstep=$(readlink -f "$1")
+new_archive=${2:+$(readlink -f "$2")}
+folder=$(mktemp -d)
+trap 'rm -rf "$folder"' EXIT
+cd "$folder"
+
+# store NAME STEPS ARGUMENT...
+store() {
+  local step status
+  for ((step = 0; step < $2; ++step)); do
+    status=0
+    "$eigenstep" "${@:3}" --threads 1 --checkpoint "$1" --time-limit 0 --quiet || status=$?
+    ((status == 75)) || { echo "$1 ended within $2 steps" >&2 && exit 1; }
+  done
+  echo "$1 ${*:3}" >>jobs.txt
+}
+
+store_all() {
+  local method row
+  {
+    printf '%%%%MatrixMarket matrix coordinate real symmetric\n20 20 39\n1 1 3\n'
+    for row in {2..20}; do printf '%d %d %d\n%d %d -1\n' "$row" "$row" $((row + 2)) "$row" $((row - 1)); done
+  } >A.mtx
+  for method in cg cg-single scaled scaled-fit steepest relaxed bb bb-short cauchy-bb eigenvector \
+    conjugate-directions minres lsqr eigenstep; do
+    store "$method" 3 solve A.mtx -o out.npy --method "$method" --precond none
+  done
+  store sweeping 13 solve A.mtx -o out.npy --method eigenstep --precond none
+  store preconditioned 3 solve A.mtx -o out.npy --method minres --precond jacobi
+
+  # Two slices of two tiles. Seven steps finish the first slice and a tile, and begin another.
+  "$eigenstep" simulate . --size 20 8 --coils 2 -R 2 --centre 2 --quiet
+  cat kspace.cfl kspace.cfl >slices.cfl
+  printf '# Dimensions\n20 8 1 2 1 1 1 1 1 1 1 1 1 2\n' >slices.hdr
+  rm kspace.* truth.*
+  store slices 7 recon slices out.npy --maps maps --tol 0 --max-iter 2
+  store lsqr-on-tiles 1 recon slices out.npy --maps maps --tol 0 --max-iter 2 --method lsqr
+  tar --create --gzip --sort=name --owner=0 --group=0 --file "$new_archive" -- *
+}
+
+# numbers BYTES_EACH lists the output's numbers, after its header.
+numbers() { od -An -v -j128 -w"$1" -tf"$1" out.npy; }
+
+# Another release or processor may round differently, but a state that was misread changes far more.
+check() {
+  local name words width
+  while read -r name words; do
+    read -ra words <<<"$words"
+    width=$([[ ${words[0]} == solve ]] && echo 8 || echo 4)
+    "$eigenstep" "${words[@]}" --quiet
+    numbers "$width" >expected.txt
+    "$eigenstep" "${words[@]}" --checkpoint "$name" --report report.json --quiet
+    grep -q '"resumed": true' report.json
+    numbers "$width" | paste expected.txt - |
+      awk -v limit="$((width == 8 ? 22 : 8))" \
+        '{ error += ($1 - $2)^2; norm += $1^2 } END { exit !(error < 10^-limit * norm) }' ||
+      { echo "$name resumed to another result" >&2 && exit 1; }
+  done <jobs.txt
+}
+
+if [[ -n $new_archive ]]; then
+  store_all
+else
+  for archive in "$here"/format-*.tar.gz; do
+    cd "$(mktemp -d -p "$folder")"
+    tar --extract --file "$archive"
+    check
+  done
+fi
