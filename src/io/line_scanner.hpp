@@ -4,6 +4,7 @@
 
 #include <eigenstep/types.hpp>
 
+#include <array>
 #include <bit>
 #include <cmath>
 #include <complex>
@@ -57,6 +58,8 @@ class LineScanner {
   double real(const char* what) {
     skip_blanks();
     double value = 0;
+    has_short_decimals_ = has_short_decimals_ && short_decimal(value);
+    if (has_short_decimals_) return value;
     const auto result = fast_float::from_chars(next_, end_, value);
     if (result.ec != std::errc() || !is_space(*result.ptr) || !std::isfinite(value))
       return unusual_real(what);
@@ -88,6 +91,27 @@ class LineScanner {
     return count;
   }
 
+  /// Such as -1 or 6.25. Short lines make many entries a megabyte, and fast_float's fixed cost then
+  /// dominates. Fifteen digits and a power of ten are exact in a double, so their quotient is rounded
+  /// correctly.
+  bool short_decimal(double& value) {
+    static constexpr std::array<Index, 9> powers{1,       10,        100,        1'000,      10'000,
+                                                 100'000, 1'000'000, 10'000'000, 100'000'000};
+    const bool is_negative = *next_ == '-';
+    const char* at = next_ + (is_negative ? 1 : 0);
+    if (end_ - at < 18) return false;
+    std::size_t whole = 0, fraction = 0;
+    const int digits = leading_digits(at, whole);
+    at += digits;
+    const int decimals = *at == '.' ? leading_digits(++at, fraction) : 0;
+    at += decimals;
+    if (digits == 0 || digits + decimals > 15 || !is_space(*at)) return false;
+    const Index scaled = static_cast<Index>(whole) * powers[decimals] + static_cast<Index>(fraction);
+    value = static_cast<double>(is_negative ? -scaled : scaled) / static_cast<double>(powers[decimals]);
+    next_ = at;
+    return true;
+  }
+
   void skip_blanks() {
     while (is_blank(*next_)) ++next_;
   }
@@ -98,6 +122,8 @@ class LineScanner {
 
   const char* next_;
   const char* end_;
+  /// A file that has one longer number mostly has no other kind, so the attempt is not made again.
+  bool has_short_decimals_ = true;
 };
 
 }  // namespace eigenstep::io

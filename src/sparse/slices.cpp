@@ -160,7 +160,9 @@ PackedBlock<Scalar> BlockPacker<Scalar>::pack(const RowBlock<Scalar>& block, Ind
   scattered_rows_.clear();
   for (Index first = 0; first < block.rows(); first += slice_rows) {
     const Index last = std::min(first + slice_rows, block.rows());
-    if (last - first == slice_rows && pack_diagonals(block, first, columns)) continue;
+    if (last - first == slice_rows &&
+        (pack_translates(block, first) || pack_diagonals(block, first, columns)))
+      continue;
     for (Index row = first; row < last; ++row) scattered_rows_.push_back(static_cast<std::int16_t>(row));
   }
   const Index diagonal_slices = std::ssize(slices_);
@@ -174,6 +176,27 @@ PackedBlock<Scalar> BlockPacker<Scalar>::pack(const RowBlock<Scalar>& block, Ind
           origin_,
           last_column - origin_,
           block.rows()};
+}
+
+/// The usual case of diagonals, which needs no merging: each row is the one before, moved by a column.
+template <class Scalar>
+bool BlockPacker<Scalar>::pack_translates(const RowBlock<Scalar>& block, Index first_row) {
+  const auto model = block[first_row];
+  const Index steps = std::ssize(model);
+  if (steps == 0) return false;
+  values_.resize(steps * slice_rows);
+  for (int lane = 0; lane < slice_rows; ++lane) {
+    const auto terms = block[first_row + lane];
+    if (std::ssize(terms) != steps) return false;
+    for (Index step = 0; step < steps; ++step) {
+      if (terms[step].column != model[step].column + lane) return false;
+      values_[step * slice_rows + lane] = terms[step].value;
+    }
+  }
+  offsets_.clear();
+  for (const auto& term : model) offsets_.push_back(static_cast<std::int32_t>(term.column - model[0].column));
+  add_slice(SliceForm::diagonals, steps, first_row, model[0].column, index_store_.keep(offsets_));
+  return true;
 }
 
 /// Merges the eight rows by diagonal, and gives up once the padding costs more than narrow indices would.

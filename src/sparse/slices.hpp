@@ -63,6 +63,7 @@ class BlockPacker {
   Index bytes() const { return value_store_.bytes() + index_store_.bytes() + slice_store_.bytes(); }
 
  private:
+  bool pack_translates(const RowBlock<Scalar>& block, Index first_row);
   bool pack_diagonals(const RowBlock<Scalar>& block, Index first_row, Index columns);
   void pack_scattered(const RowBlock<Scalar>& block);
   template <class Step>

@@ -83,7 +83,7 @@ void SortedEntries<Scalar>::fill_buckets(EntryList<Scalar>& list) {
     Index* places = next[share].data();
     Item* items = parcel.items.data();
     visit_entries(batch, list.symmetry, [places, items](Index row, Index column, Scalar value) {
-      items[places[row / height]++] = {column * height + row % height, value};
+      items[places[row / height]++] = {static_cast<std::size_t>(column * height + row % height), value};
     });
     batch = {};
   });
@@ -155,7 +155,7 @@ void SortedEntries<Scalar>::get_rows(Index first, Index count, RowBlock<Scalar>&
     const Range rows = overlap({0, height}, {first - bucket * height, first + count - bucket * height});
     for (Index row = rows.first; row < rows.last; ++row) {
       for (Index i = row == 0 ? 0 : marks[row - 1]; i < marks[row]; ++i) {
-        block.add(sorted[i]->key / height, sorted[i]->value);
+        block.add(static_cast<Index>(sorted[i]->key / height), sorted[i]->value);
       }
       block.end_row();
     }

@@ -27,7 +27,7 @@ class SortedEntries {
  private:
   struct Item {
     /// column · block_rows + the row's place in its bucket
-    Index key;
+    std::size_t key;
     Scalar value;
   };
   /// Consecutive buckets from one rank.

@@ -140,6 +140,19 @@ TEST_F(MatrixFilesOnRanks, ReadsEverySpellingOfANumberAndEveryField) {
   expect_matrix(file("%%MatrixMarket matrix coordinate pattern general\n1 2 1\n1 1\n"), {1, 0});
 }
 
+TEST_F(MatrixFilesOnRanks, ShortDecimalsAreRoundedAsTheCLibraryRoundsThem) {
+  std::string text;
+  Values expected;
+  for (Index i = 0; i < 2000; ++i) {
+    const auto digits = [&](Index count) { return std::to_string(random_bits(count, i)).substr(1, count); };
+    const std::string word =
+        (i % 2 == 0 ? "-" : "") + digits(1 + i % 7) + (i % 5 == 0 ? "" : "." + digits(i % 9));
+    text += word + "\n";
+    expected.emplace_back(std::stod(word));
+  }
+  expect_vector(file(text), expected);
+}
+
 TEST_F(MatrixFilesOnRanks, ASymmetryGivesTheOtherTriangle) {
   const auto coordinates = [&](const std::string& rest) {
     return file("%%MatrixMarket matrix coordinate " + rest);
