@@ -69,6 +69,18 @@ def draw_spectrum(axes: Axes, report: Report) -> None:
     axes.legend()
 
 
+def draw_lambda(axes: Axes, report: Report) -> None:
+    curve, verdict = report["lambda_choice"]["curve"], report["lambda_choice"]["verdict"]
+    for key, label in (("error", "estimated squared error"), ("cross_validation", "cross-validation")):
+        axes.semilogx(curve["lambda"], curve[key], marker=".", linewidth=1.2, label=label)
+    axes.axvline(report["lambda"], color="black", linewidth=0.6, linestyle=":")
+    axes.set_ylim(0.8, 3)
+    axes.set_xlabel(f"λ; {report['lambda']:g} was chosen ({verdict.replace('_', ' ')})")
+    axes.set_ylabel("relative to the minimum")
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small", loc="upper left")
+
+
 def draw_seconds(axes: Axes, report: Report) -> None:
     if "runs" in report:
         seconds = {run["method"]: run["seconds"] for run in report["runs"]}
@@ -86,6 +98,7 @@ def panels_for(report: Report) -> list[Panel]:
     candidates: list[tuple[Panel, bool]] = [
         (draw_histories, bool(runs_of(report))),
         (draw_spectrum, "smallest" in report),
+        (draw_lambda, "lambda_choice" in report),
         (draw_seconds, True),
     ]
     return [panel for panel, applies in candidates if applies]

@@ -4,6 +4,7 @@
 
 #include <charconv>
 
+#include "frame/lambda_option.hpp"
 #include "io/matrix_files.hpp"
 #include "io/messages.hpp"
 #include "sparse/partition.hpp"
@@ -89,7 +90,7 @@ void declare_matrix_choices(Arguments& arguments, MatrixChoices& choices) {
   arguments.add("--precond", choices.preconditioner, "The preconditioner; ic is incomplete Cholesky")
       .one_of({preconditioner_names.begin(), preconditioner_names.end()})
       .default_text = "jacobi for cg";
-  arguments.add("--lambda", choices.lambda, "Minimise |Ax - b|^2 + lambda |x|^2").within(0);
+  declare_lambda(arguments, choices.lambda, choices.lambda_is_auto, "Minimise |Ax - b|^2 + lambda |x|^2");
 }
 
 void connect(MatrixChoices& choices, Job& job) {

@@ -1,6 +1,8 @@
 #include <eigenstep/recon.hpp>
 
 #include "frame/command.hpp"
+#include "frame/lambda_option.hpp"
+#include "frame/noise_outputs.hpp"
 #include "frame/scan_input.hpp"
 #include "frame/solver_options.hpp"
 #include "io/array_files.hpp"
@@ -18,6 +20,7 @@ class Recon final : public Command {
     arguments.example("eigenstep recon scan.h5 image.png", "From raw data to a picture");
     arguments.example("eigenstep recon kspace image --maps maps --lambda 0.005",
                       "With given maps, on .cfl files");
+    arguments.example("eigenstep recon scan.h5 image.nii --gfactor g.png --snr snr.nii", "With noise maps");
     arguments.example("mpirun -n 4 eigenstep recon volume.npy image.nii --report run.json", "On four ranks");
 
     arguments.add("KSPACE", kspace_, "The scan: .cfl, .npy, .h5 or .mat")
@@ -30,7 +33,8 @@ class Recon final : public Command {
     arguments
         .add("--sets", sets_, "The sets of maps to estimate (default: 2 if the object folds over, else 1)")
         .within(1, 2);
-    arguments.add("--lambda", lambda_, "The weight of the penalty").within(0);
+    declare_lambda(arguments, lambda_, lambda_is_auto_, "The weight of the penalty");
+    noise_.declare(arguments);
     input_.declare(arguments);
     arguments.add("--density-compensation", density_compensation_,
                   "Off the grid, weight the samples by their density; it changes the objective");
@@ -50,13 +54,17 @@ class Recon final : public Command {
     job.skip_phase();
     job.add_phase("maps", done.seconds.maps);
     job.add_phase("prepare", done.seconds.prepare);
+    if (done.seconds.lambda > 0) job.add_phase("lambda", done.seconds.lambda);
     job.add_phase("solve", done.seconds.solve);
+    if (done.seconds.noise_maps > 0) job.add_phase("noise_maps", done.seconds.noise_maps);
     for (const std::string& note : done.notes) job.note("  " + note);
     job.report()["notes"] = done.notes;
     if (done.result.stop_reason == StopReason::cancelled) {
       return solver_.conclude(job, done.result, done.lambda, done.history);
     }
 
+    if (done.lambda_choice) report_choice(job, *done.lambda_choice);
+    noise_.conclude(job, done.noise, scan.geometry);
     job.world().together([&] {
       if (job.world().is_root())
         io::add_array(job.outputs(), image_, done.image, {.geometry = scan.geometry});
@@ -79,6 +87,7 @@ class Recon final : public Command {
                          .sets = sets_.value_or(0),
                          .density_compensation = density_compensation_,
                          .precondition = !no_preconditioner_,
+                         .noise = noise_.options(job),
                          .communicator = job.world(),
                          .cancel = solver.cancel,
                          .progress = [&job](double share) { job.progress("solving", share); },
@@ -91,7 +100,9 @@ class Recon final : public Command {
   ScanInput input_;
   std::optional<int> sets_;
   bool density_compensation_ = false, no_preconditioner_ = false;
-  double lambda_ = 0.01;
+  std::optional<double> lambda_;
+  bool lambda_is_auto_ = true;
+  NoiseOutputs noise_;
   SolverOptions solver_{ReconOptions().tolerance, Precision::float32};
 };
 

@@ -1,5 +1,6 @@
 // eigenstep solve MATRIX [RHS]
 #include "frame/command.hpp"
+#include "frame/lambda_option.hpp"
 #include "frame/solver_options.hpp"
 #include "io/messages.hpp"
 #include "io/vector_output.hpp"
@@ -37,6 +38,13 @@ class SolveCommand final : public Command {
     if (!output_.empty()) io::check_vector_output(output_);
     Options options = solver_.options(job);
     MatrixInput input = load_matrix_input(job, matrix_, right_hand_side_, first_guess_);
+    if (const auto choice = settle_lambda(input.matrix, input.b, choices_)) {
+      report_choice(job, *choice);
+      job.report()["noise_level"] = choice->noise_level;
+      if (choice->noise_level)
+        job.note(fmt::format("noise level {:.3g}, estimated from the residual", *choice->noise_level));
+      job.end_phase("lambda");
+    }
     MatrixSolver solver = prepare(job, input.matrix);
     job.end_phase("setup");
 

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <eigenstep/communicator.hpp>
+#include <eigenstep/noise.hpp>
+#include <eigenstep/regularisation.hpp>
 #include <eigenstep/result.hpp>
 #include <eigenstep/scan.hpp>
 
@@ -10,7 +12,8 @@ namespace eigenstep {
 class Journal;
 
 struct ReconOptions {
-  std::optional<double> lambda = 0.01;
+  /// If it is empty, it is chosen from the data: one value for all slices, echoes and frames.
+  std::optional<double> lambda;
   /// The relative residual of the normal equations that each slice, echo and frame must reach.
   double tolerance = 1e-4;
   Index max_iterations = 10'000;
@@ -31,6 +34,7 @@ struct ReconOptions {
   /// Whether a circulant preconditioner may shorten the way. It is never used with a tolerance of 0 or a λ
   /// below the tolerance, where the way decides the image.
   bool precondition = true;
+  NoiseOptions noise;
   /// 0 takes OpenMP's count.
   int threads = 0;
   Communicator communicator;
@@ -50,11 +54,15 @@ struct Reconstruction {
   Result result;
   std::vector<Progress> history;
   double lambda = 0;
+  /// Set if λ was not given.
+  std::optional<LambdaChoice> lambda_choice;
+  Noise noise;
   /// What was decided on the way, a phrase each, such as that a second set of maps was added.
   std::vector<std::string> notes;
-  /// This rank's wall time: to estimate the maps, to read and arrange the input, and to solve.
+  /// This rank's wall time: to estimate the maps, to read and arrange the input, to find λ and the noise
+  /// level, to solve, and for the noise maps.
   struct Seconds {
-    double maps = 0, prepare = 0, solve = 0;
+    double maps = 0, prepare = 0, lambda = 0, solve = 0, noise_maps = 0;
   } seconds;
 };
 

@@ -6,11 +6,15 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/cancel.hpp"
 #include "core/parallel.hpp"
 #include "core/sharing.hpp"
 #include "core/stopwatch.hpp"
 #include "mri/finish_image.hpp"
 #include "mri/image_journal.hpp"
+#include "mri/noise/edge_noise.hpp"
+#include "mri/noise/noise_maps.hpp"
+#include "mri/noise/scan_survey.hpp"
 #include "mri/problem.hpp"
 #include "mri/sense/magnitude.hpp"
 #include "mri/sense/sense_system.hpp"
@@ -33,6 +37,7 @@ class Pipeline {
         options_(options),
         shape_(problem.image_shape()),
         image_size_(shape_.voxels() * shape_[axis::set]),
+        survey_(problem, options),
         outcomes_(shape_.images()),
         histories_(shape_.images()) {}
 
@@ -44,13 +49,17 @@ class Pipeline {
     const Stopwatch watch;
     const Communicator& world = options_.communicator;
     world.together([&] { done_.image = world.is_root() ? Array(shape_) : Array(); });
+    if (survey_.is_due() && shape_.images() > 1) survey_.run();
     if (prefers_whole_images()) {
       solve_side_by_side();
     } else {
       solve_in_turn();
     }
+    // A checkpoint may have held the image and lost the survey.
+    if (survey_.is_due()) survey_.run();
     done_.seconds.solve = done_.result.seconds.total;
-    done_.seconds.prepare = watch.seconds() - done_.seconds.solve;
+    done_.seconds.lambda = survey_.seconds();
+    done_.seconds.prepare = watch.seconds() - done_.seconds.lambda - done_.seconds.solve;
     conclude();
     return std::move(done_);
   }
@@ -136,14 +145,18 @@ class Pipeline {
   void solve_image(Index image, const Communicator& ranks, Complex* out, FunctionRef<void(double)> progress) {
     if (const auto journal = journal_of(image); journal && journal->restore(record_of(image, out), ranks))
       return;
-    if (options_.cancel != nullptr && ranks.max(*options_.cancel ? 1 : 0) > 0) {
-      outcomes_[image] = {{StopReason::cancelled, options_.method, options_.precision}, 1, true, true};
-      outcomes_[image].result.relative_residual = 1;
+    if (is_cancelled(options_.cancel, ranks)) {
+      skip(image);
     } else if (options_.precision == Precision::float32) {
       solve_image_in<float>(image, ranks, out, progress);
     } else {
       solve_image_in<double>(image, ranks, out, progress);
     }
+  }
+
+  void skip(Index image) {
+    outcomes_[image] = {{StopReason::cancelled, options_.method, options_.precision}, 1, true, true};
+    outcomes_[image].result.relative_residual = 1;
   }
 
   /// The k-space is let go before the maps are read, and the samples before the solve, to keep the peak low.
@@ -163,18 +176,25 @@ class Pipeline {
     auto encoding =
         problem_.encode<Real>(image, ranks, has_minimum ? Tiles::one : Tiles::as_many_as_possible);
     SenseSystem<Real> system(*encoding, problem_.maps(), problem_.maps_image(image), options);
-    if (is_scaled && problem_.scan().noise_level)
-      system.hints().set_noise_level(*problem_.scan().noise_level);
+    if (is_scaled) {
+      const std::optional<double> known =
+          options_.noise.level ? options_.noise.level : problem_.scan().noise_level;
+      system.hints().set_noise_level(known ? *known : edge_noise_level(problem_.scan(), image));
+    }
     system.set_data(*encoding);
     outcome.has_samples = encoding->samples_in(0) > 0;
     outcome.has_maps = !system.model().maps_are_zero();
+    if (survey_.is_due()) {
+      survey_.run_on(system, *encoding);
+      if (is_cancelled(options_.cancel, ranks)) return skip(image);
+    }
     encoding.reset();
 
     const std::optional<ImageJournal> journal = journal_of(image);
     outcome.result =
-        system.solve(*options_.lambda, &histories_[image], progress, journal ? &*journal : nullptr);
+        system.solve(survey_.lambda(), &histories_[image], progress, journal ? &*journal : nullptr);
     if (journal && outcome.result.stop_reason == StopReason::cancelled) return options_.journal->flush();
-    if (std::is_same_v<Real, double>) outcome.stored_residual = system.residual_as_stored(*options_.lambda);
+    if (std::is_same_v<Real, double>) outcome.stored_residual = system.residual_as_stored(survey_.lambda());
     system.write_image(out);
     if (journal) journal->finish(record_of(image, out));
   }
@@ -202,7 +222,7 @@ class Pipeline {
     done_.result.seconds = seconds;
     done_.history =
         joint_history(histories_, [](double joint, Index, double own) { return std::max(joint, own); });
-    done_.lambda = *options_.lambda;
+    survey_.conclude(done_);
     keep_schedule(options_, done_.lambda, done_.result);
     done_.notes = problem_.notes();
     if (stored_residual > 1.05 * residual) {
@@ -210,6 +230,10 @@ class Pipeline {
           "the image is stored in single precision, where its residual is {:.2e}", stored_residual));
     }
 
+    // The noise maps keep no checkpoint and may take long, so the images are saved first.
+    if (options_.journal != nullptr && (options_.noise.snr || options_.noise.gfactor))
+      options_.journal->flush();
+    add_noise_maps(problem_, options_, done_);
     if (done_.image.empty()) return;
     if (problem_.maps_are_estimated() && shape_[axis::set] > 1) done_.image = combine_sets(done_.image);
     if (const auto& crop = problem_.scan().crop) done_.image = crop_centre(done_.image, *crop);
@@ -230,6 +254,7 @@ class Pipeline {
   const ReconOptions& options_;
   Shape shape_;
   Index image_size_;
+  ScanSurvey survey_;
   std::vector<ImageOutcome> outcomes_;
   std::vector<History> histories_;
   Reconstruction done_;
@@ -239,6 +264,7 @@ class Pipeline {
 
 Reconstruction reconstruct(const Scan& scan, std::shared_ptr<const ArraySource> maps,
                            const ReconOptions& options) {
+  check(options.noise);
   const ThreadLimit limit(options.threads);
   const Stopwatch watch;
   const SenseProblem problem(scan, std::move(maps), options);

@@ -53,6 +53,14 @@ void archive_method(Archive& archive, Method& method) {
 
 }  // namespace
 
+std::optional<LambdaChoice> settle_lambda(AnyMatrix& matrix, std::span<const double> b,
+                                          MatrixChoices& choices, const std::atomic<bool>* cancel) {
+  if (!choices.lambda_is_auto) return std::nullopt;
+  const LambdaChoice choice = choose_lambda(matrix.forms<double>().least_squares(), b, cancel);
+  choices.lambda = choice.lambda;
+  return choice;
+}
+
 MatrixSolver::MatrixSolver(AnyMatrix& matrix, MatrixChoices choices)
     : matrix_(matrix), choices_(std::move(choices)), may_change_method_(!choices_.method) {
   choose_method();

@@ -2,6 +2,7 @@
 // Every rank must make each call.
 #pragma once
 
+#include <eigenstep/regularisation.hpp>
 #include <eigenstep/result.hpp>
 
 #include "sparse/any_matrix.hpp"
@@ -17,11 +18,17 @@ struct MatrixChoices {
   std::optional<std::string> preconditioner;
   /// Makes it least squares, even if it is 0.
   std::optional<double> lambda;
+  /// Asks for `settle_lambda`.
+  bool lambda_is_auto = false;
   Precision precision = Precision::float64;
   /// They are told what was chosen and why, and what had to be given up.
   std::function<void(const std::string&)> note = [](const std::string&) {};
   std::function<void(const std::string&)> warn = [](const std::string&) {};
 };
+
+/// If λ is to be chosen, chooses it for b and sets `choices.lambda`. It comes before a MatrixSolver is made.
+std::optional<LambdaChoice> settle_lambda(AnyMatrix& matrix, std::span<const double> b,
+                                          MatrixChoices& choices, const std::atomic<bool>* cancel = nullptr);
 
 struct ChosenPreconditioner {
   std::string name = "none";

@@ -104,7 +104,8 @@ class OffGrid : public Maps {
 
   static Arguments recon(const std::string& image, const std::string& kspace = "kspace",
                          const std::string& trajectory = "traj") {
-    return {"recon", kspace, image, "--traj", trajectory, "--maps", "maps", "--report", image + ".json"};
+    return {"recon", kspace,     image,  "--traj",   trajectory,     "--maps",
+            "maps",  "--lambda", "0.01", "--report", image + ".json"};
   }
 };
 

@@ -7,6 +7,7 @@
 #include <cstring>
 
 #include "core/parallel.hpp"
+#include "mri/sense/random_signs.hpp"
 
 namespace eigenstep {
 
@@ -125,6 +126,21 @@ void CartesianEncoding<Real>::load(const KspaceLines& kspace) {
     }
   };
   parallel_for(division.own_coils() * tasks_a_coil, task, static_cast<int>(free_grids_.size()));
+}
+
+/// White noise is white in hybrid space too.
+template <class Real>
+void CartesianEncoding<Real>::load_noise(std::uint64_t seed) {
+  data_scale_ = 1;
+  const Division& division = this->division();
+  const auto amplitude = static_cast<Real>(std::sqrt(0.5 / Box{.extent = coupled_extent()}.size()));
+  parallel_for(division.own_tiles() * division.own_coils(), [&](Index own, int /*thread*/) {
+    const Index tile = division.tile(own / division.own_coils());
+    const Index coil = division.first_coil() + own % division.own_coils();
+    auto* reals = reinterpret_cast<Real*>(samples_.data() + start_of(tile, coil));
+    fill_with_signs(random_bits(seed, tile * division.coils() + coil), amplitude, reals,
+                    2 * lanes * packs_each_);
+  });
 }
 
 template <class Real>

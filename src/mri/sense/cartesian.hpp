@@ -21,6 +21,8 @@ class CartesianEncoding final : public Encoding<Real> {
   /// Takes the samples at the mask's points. It allocates nothing.
   void load(const KspaceLines& kspace);
 
+  void load_noise(std::uint64_t seed) override;
+
   Multiplier<Real> multiplier() const override;
   const Multiplier<float>* smooth_density() const override {
     return smooth_density_ ? &*smooth_density_ : nullptr;

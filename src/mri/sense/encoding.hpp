@@ -29,6 +29,9 @@ class Encoding {
                            Workspace<Real> workspace) const = 0;
   virtual Index workspace_size(int threads) const = 0;
 
+  /// Replaces the samples by white noise of variance 1, which depends on `seed` and not on the ranks.
+  virtual void load_noise(std::uint64_t seed) = 0;
+
   /// The count of one coil's complex samples that belong to a tile, and their ‖y‖² as held.
   virtual Index samples_in(Index tile) const = 0;
   virtual double squared_norm(Index tile, Index coil) const = 0;

@@ -7,6 +7,7 @@
 #include "core/parallel.hpp"
 #include "fourier/toeplitz.hpp"
 #include "mri/sense/magnitude.hpp"
+#include "mri/sense/random_signs.hpp"
 #include "mri/trajectory.hpp"
 
 namespace eigenstep {
@@ -77,6 +78,17 @@ std::vector<float> OffGridEncoding<Real>::read_samples(const ArraySource& kspace
   });
   data_scale_ = unit_scale(*std::max_element(largest.begin(), largest.end()));
   return taken;
+}
+
+template <class Real>
+void OffGridEncoding<Real>::load_noise(std::uint64_t seed) {
+  data_scale_ = 1;
+  parallel_for(this->division().own_coils(), [&](Index own, int /*thread*/) {
+    Complex* samples = &samples_[own * count_];
+    fill_with_signs(random_bits(seed, this->division().first_coil() + own), std::sqrt(0.5F),
+                    reinterpret_cast<float*>(samples), 2 * count_);
+    for (Index i = 0; i < count_; ++i) samples[i] *= sampling_->weights[i];
+  });
 }
 
 template <class Real>

@@ -55,6 +55,8 @@ class OffGridEncoding final : public Encoding<Real> {
   OffGridEncoding(const OffGridSamplings& samplings, const ArraySource& kspace, Index image,
                   Communicator communicator);
 
+  void load_noise(std::uint64_t seed) override;
+
   Multiplier<Real> multiplier() const override;
   const Multiplier<float>* smooth_density() const override;
   double data_scale() const override { return data_scale_; }

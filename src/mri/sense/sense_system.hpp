@@ -46,6 +46,8 @@ class SenseSystem {
   /// d · m and d / m times the caller's.
   std::span<Real> b(Index tile) { return part_of(b_, tile); }
   std::span<Real> x(Index tile) { return part_of(x_, tile); }
+  /// The norm of b(tile), for all ranks' tiles.
+  std::span<const double> tile_b_norms() const { return tile_b_norms_; }
 
  private:
   struct Worker {

@@ -1,0 +1,159 @@
+// SNR and g-factor maps: which way each image's noise is found, and what is made of it.
+#include "mri/noise/noise_maps.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/cancel.hpp"
+#include "core/stopwatch.hpp"
+#include "mri/finish_image.hpp"
+#include "mri/noise/deviations.hpp"
+
+namespace eigenstep {
+namespace {
+
+/// Beyond this many unknowns that fold together, replicas take less time than a dense inverse.
+constexpr Index largest_dense_order = 1280;
+
+template <class Real>
+class NoiseMapper {
+ public:
+  NoiseMapper(const SenseProblem& problem, const ReconOptions& options, Reconstruction& done)
+      : problem_(problem), options_(options), done_(done), shape_(problem.image_shape()) {}
+
+  void run() {
+    const Communicator& ranks = options_.communicator;
+    Shape shape = shape_;
+    if (problem_.maps_are_estimated()) shape[axis::set] = 1;
+    ranks.together([&] {
+      if (ranks.is_root() && options_.noise.snr) done_.noise.snr = Array(shape);
+      if (ranks.is_root() && options_.noise.gfactor) done_.noise.gfactor = Array(shape);
+    });
+    for (Index image = 0; image < shape_.images(); ++image) {
+      find_deviations(image);
+      if (is_cancelled(options_.cancel, ranks)) {
+        done_.result.stop_reason = StopReason::cancelled;
+        return;
+      }
+      if (ranks.is_root()) fill(image, shape[axis::set]);
+    }
+    if (is_singular_) {
+      done_.notes.emplace_back(
+          "at this lambda the system is singular, and the noise maps leave out what the scan does not "
+          "determine");
+    }
+  }
+
+ private:
+  /// Frames and echoes that share their sampling and their maps share their noise too.
+  void find_deviations(Index image) {
+    const Communicator& ranks = options_.communicator;
+    const auto encoding = problem_.encode<Real>(image, ranks);
+    const MapsImage maps{problem_.maps(), problem_.maps_image(image)};
+    Multiplier<Real> sampling = encoding->multiplier();
+    const bool has_same_maps = maps.image == std::exchange(maps_image_, maps.image);
+    if (has_same_maps && sampling.grid == sampling_.grid &&
+        std::equal(sampling.values.begin(), sampling.values.end(), sampling_.values.begin())) {
+      return;
+    }
+    sampling_ = std::move(sampling);
+
+    Index samples = 0;
+    for (Index tile = 0; tile < encoding->tiling().tiles(); ++tile) samples += encoding->samples_in(tile);
+    sampled_share_ = static_cast<double>(samples) / static_cast<double>(shape_.voxels());
+    std::optional<Aliasing> aliasing;
+    ranks.together([&] {
+      if (!has_same_maps && ranks.is_root()) full_ = full_sampling_deviations(maps);
+      if (!problem_.scan().trajectory)
+        aliasing = Aliasing::of(sampling_, largest_dense_order / shape_[axis::set]);
+    });
+
+    const auto progress = [&](double share) {
+      if (options_.noise.progress)
+        options_.noise.progress((static_cast<double>(image) + share) / shape_.images());
+    };
+    const Watch watch{progress, options_.cancel};
+    if (aliasing) {
+      own_ = exact_deviations(*aliasing, maps, done_.lambda, ranks, watch);
+    } else {
+      own_ = replica_deviations(*encoding, maps, done_.lambda, options_.noise.replicas, watch);
+      done_.noise.replicas = options_.noise.replicas;
+      done_.noise.statistical_error = 0.5 / std::sqrt(options_.noise.replicas);
+    }
+    is_singular_ |= own_.is_singular;
+  }
+
+  /// Where sets are combined, |x| moves with the noise of each in proportion to that set's magnitude.
+  void fill(Index image, Index sets_out) {
+    const Index voxels = shape_.voxels(), combined = shape_[axis::set] / sets_out;
+    const Complex* x = &done_.image[image * shape_[axis::set] * voxels];
+    for (Index i = 0; i < sets_out * voxels; ++i) {
+      double power = 0, variance = 0, full_variance = 0;
+      for (Index j = i; j < i + combined * voxels; j += voxels) {
+        const double own_power = std::norm(std::complex<double>(x[j]));
+        power += own_power;
+        variance += own_power * own_.values[j] * own_.values[j];
+        full_variance += own_power * full_.values[j] * full_.values[j];
+      }
+      const bool is_plain = combined == 1 || power == 0;
+      const double deviation = is_plain ? own_.values[i] : std::sqrt(variance / power);
+      const double full = is_plain ? full_.values[i] : std::sqrt(full_variance / power);
+      if (deviation == 0 || full == 0) continue;
+      const Index place = image * sets_out * voxels + i;
+      if (options_.noise.gfactor)
+        done_.noise.gfactor[place] = stored(deviation / full * std::sqrt(sampled_share_));
+      if (options_.noise.snr)
+        done_.noise.snr[place] = stored(std::sqrt(power) / (deviation * done_.noise.level->value));
+    }
+  }
+
+  static float stored(double value) {
+    return static_cast<float>(std::min<double>(value, std::numeric_limits<float>::max()));
+  }
+
+  const SenseProblem& problem_;
+  const ReconOptions& options_;
+  Reconstruction& done_;
+  Shape shape_;
+  bool is_singular_ = false;
+
+  /// These are of the present image.
+  Index maps_image_ = -1;
+  Multiplier<Real> sampling_{{}};
+  double sampled_share_ = 0;
+  Deviations own_, full_;
+};
+
+}  // namespace
+
+void check(const NoiseOptions& options) {
+  if (options.level && (!(*options.level > 0) || std::isinf(*options.level))) {
+    throw Error("the noise level must be a finite number above 0");
+  }
+  if (options.replicas < 2) throw Error("a noise map needs at least 2 replicas");
+}
+
+void add_noise_maps(const SenseProblem& problem, const ReconOptions& options, Reconstruction& done) {
+  if ((!options.noise.snr && !options.noise.gfactor) || done.result.stop_reason == StopReason::cancelled)
+    return;
+  if (options.noise.snr && !(done.noise.level && done.noise.level->value > 0)) {
+    throw Error("an SNR map needs the noise level, which these data do not show: give it");
+  }
+  const Stopwatch watch;
+  if (options.precision == Precision::float32) {
+    NoiseMapper<float>(problem, options, done).run();
+  } else {
+    NoiseMapper<double>(problem, options, done).run();
+  }
+  for (Array* map : {&done.noise.snr, &done.noise.gfactor}) {
+    if (problem.scan().crop && !map->empty()) *map = crop_centre(*map, *problem.scan().crop);
+  }
+  done.seconds.noise_maps = watch.seconds();
+}
+
+std::string_view name(NoiseLevel::Source source) {
+  constexpr std::array names{"given", "noise_scans", "residual", "edge"};
+  return names[static_cast<int>(source)];
+}
+
+}  // namespace eigenstep
