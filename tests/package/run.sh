@@ -16,12 +16,12 @@ if grep -rlF "$(cd "$(dirname "$0")/../.." && pwd)/" "$prefix" --include='*.cmak
 fi
 cd "$scratch"
 
-if [[ -d $prefix/bin ]]; then
-  "$prefix/bin/eigenstep" simulate scan --size 64 64
-  # A .mat file needs the module of formats, which must be found in its new place.
-  "$prefix/bin/eigenstep" recon scan/kspace image.mat
-fi
-
 cmake -S examples -B examples/build -G Ninja -DCMAKE_PREFIX_PATH="$prefix" --log-level=WARNING
 cmake --build examples/build --parallel "$(nproc)"
 ctest --test-dir examples/build --output-on-failure --no-tests=error
+
+# ISMRMRD needs the module of formats, which both programs must find in its new place.
+"$prefix/bin/eigenstep" simulate . --size 64 64 -R 2 --format ismrmrd
+"$prefix/bin/eigenstep" recon ./*.h5 by_command.npy
+examples/build/example_raw_to_image ./*.h5 by_library.npy
+cmp by_command.npy by_library.npy

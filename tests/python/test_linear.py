@@ -103,6 +103,15 @@ def test_least_squares_matches_the_normal_equations(form, dtype):
     np.testing.assert_allclose(x, expected, atol=1e-10)
 
 
+@pytest.mark.parametrize("form", ["csr", "operator"])
+def test_the_chosen_damping_tames_the_noise(form):
+    A, truth = random_array((400, 60), float) * np.geomspace(1, 1e-4, 60), random_array(60, float, seed=4)
+    b = A @ truth + random_array(400, float, seed=5)
+    x, result = eigenstep.lsqr(FORMS[form](A), b, damp="auto")
+    undamped = np.linalg.lstsq(A, b, rcond=None)[0]
+    assert result.lamda > 0 and np.linalg.norm(x - truth) < np.linalg.norm(undamped - truth) / 10
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_solve_turns_to_minres_for_an_indefinite_matrix(form):
     x, result = eigenstep.solve(FORMS[form](np.diag([1.0, -1.0])), [1, 1])

@@ -1,5 +1,7 @@
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import eigenstep
 import numpy as np
@@ -46,6 +48,15 @@ def test_recon_and_maps_give_the_commands_bytes(command, size):
     assert np.array_equal(eigenstep.recon(kspace, maps)[0], eigenstep.read_array("given"))
     assert np.array_equal(eigenstep.recon("kspace")[0], eigenstep.read_array("estimated"))
     assert np.array_equal(eigenstep.maps(kspace), eigenstep.read_array("espirit"))
+
+
+def test_noise_maps_are_the_commands(command):
+    command("simulate . --size 48 48 -R 2 --centre 0")
+    command("recon kspace image --maps maps --snr snr --gfactor g --report report.json")
+    _, result = eigenstep.recon("kspace", eigenstep.read_array("maps"), snr=True, gfactor=True)
+    assert np.array_equal(result.snr, eigenstep.read_array("snr"))
+    assert np.array_equal(result.gfactor, eigenstep.read_array("g"))
+    assert result.lamda == json.loads(Path("report.json").read_text())["lambda"]
 
 
 def test_a_real_scan_gives_the_commands_bytes(command, data):

@@ -20,6 +20,7 @@ namespace eigenstep::python {
 namespace nb = nanobind;
 
 void bind_solvers(nb::module_& module);
+void bind_minimize(nb::module_& module);
 void bind_mri(nb::module_& module);
 
 template <class T>
@@ -45,6 +46,14 @@ nb::object to_numpy(Container values) {
 template <class T>
 nb::object copy_to_numpy(std::span<const T> values) {
   return to_numpy(std::vector<T>(values.begin(), values.end()));
+}
+
+/// The way back, for a vector that Python code has returned.
+template <class T>
+void copy_from_numpy(nb::handle vector, std::span<T> out) {
+  const auto values = nb::cast<Vector<const T>>(vector);
+  if (values.size() != out.size()) throw Error("a callable returned a vector of the wrong length");
+  std::copy_n(values.data(), out.size(), out.begin());
 }
 
 /// Keyword arguments. One that is absent or None leaves the library's default as it is.

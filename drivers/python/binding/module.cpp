@@ -32,5 +32,6 @@ NB_MODULE(_core, module) {
   module.def("release_threads", [] { omp_pause_resource_all(omp_pause_soft); });
 
   bind_solvers(module);
+  bind_minimize(module);
   bind_mri(module);
 }

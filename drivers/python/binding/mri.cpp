@@ -57,6 +57,11 @@ ReconOptions recon_options(const Keywords& given, const std::atomic<bool>& cance
   given.read("method", options.method);
   given.read("precision", options.precision);
   given.read("sets", options.sets);
+  given.read("density_compensation", options.density_compensation);
+  given.read("noise", options.noise.level);
+  given.read("snr", options.noise.snr);
+  given.read("gfactor", options.noise.gfactor);
+  given.read("replicas", options.noise.replicas);
   given.read("threads", options.threads);
   given.read("comm", options.communicator);
   return options;
@@ -72,6 +77,9 @@ nb::tuple recon(const Scan& scan, const nb::kwargs& keywords) {
 
   nb::dict fields = to_dict(done.result, done.history);
   fields["lamda"] = done.lambda;
+  if (done.noise.level) fields["noise"] = done.noise.level->value;
+  fields["snr"] = array_to_numpy(std::move(done.noise.snr));
+  fields["gfactor"] = array_to_numpy(std::move(done.noise.gfactor));
   fields["notes"] = to_texts(done.notes);
   return nb::make_tuple(array_to_numpy(std::move(done.image)), fields);
 }

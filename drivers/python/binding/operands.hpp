@@ -29,9 +29,7 @@ class ProductOperator final : public Operator<Real>, public LeastSquaresOperator
  private:
   static void call(nb::handle product, std::span<const Real> in, std::span<Real> out) {
     const nb::gil_scoped_acquire locked;
-    const auto answer = nb::cast<Vector<const Real>>(product(copy_to_numpy(in)));
-    if (answer.size() != out.size()) throw Error("a product has the wrong length");
-    std::copy_n(answer.data(), out.size(), out.begin());
+    copy_from_numpy(product(copy_to_numpy(in)), out);
   }
 
   const Products& products_;

@@ -1,4 +1,5 @@
 // Linear systems and spectra. Vectors arrive as reals, and x is written in place.
+#include <eigenstep/regularisation.hpp>
 #include <eigenstep/schedule.hpp>
 #include <eigenstep/solver.hpp>
 
@@ -84,6 +85,16 @@ nb::dict solve_matrix(AnyMatrix& matrix, const Vector<const double>& b, const Ve
   return fields;
 }
 
+template <class Real>
+double choose_penalty(nb::handle matrix, const Vector<const Real>& b, int threads) {
+  Operand<Real> A(matrix);
+  const ThreadLimit limit(threads);
+  std::atomic<bool> cancel = false;
+  double lambda = 0;
+  run_interruptibly(cancel, [&] { lambda = choose_lambda(A.least_squares(), span_of(b), &cancel).lambda; });
+  return lambda;
+}
+
 /// Gives up at the next product once `cancel` is set on any rank.
 template <class Real>
 class Cancellable final : public Operator<Real> {
@@ -143,6 +154,8 @@ void bind_solvers(nb::module_& module) {
   module.def("solve_operand", solve_operand<float>, nb::arg(), exact, exact, nb::arg("keywords"));
   module.def("solve_operand", solve_operand<double>, nb::arg(), exact, exact, nb::arg("keywords"));
   module.def("solve_matrix", solve_matrix, nb::arg(), exact, exact, nb::arg("keywords"));
+  module.def("choose_penalty", choose_penalty<float>, nb::arg(), exact, nb::arg());
+  module.def("choose_penalty", choose_penalty<double>, nb::arg(), exact, nb::arg());
   module.def("spectrum_single", find_spectrum<float>);
   module.def("spectrum_double", find_spectrum<double>);
 }

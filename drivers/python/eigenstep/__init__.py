@@ -11,6 +11,7 @@ from ._core import Error
 from ._files import read_array, read_matrix, read_scan, write_array
 from ._linear import Spectrum, cg, lsqr, minres, solve, spectrum
 from ._matrices import SparseMatrix
+from ._minimize import MinimizeResult, minimize
 from ._mri import Reconstructor, maps, recon
 from ._results import ConvergenceWarning, Result
 from ._scans import Scan
@@ -26,6 +27,7 @@ __all__ = [
     "METHODS",
     "ConvergenceWarning",
     "Error",
+    "MinimizeResult",
     "Reconstructor",
     "Result",
     "Scan",
@@ -34,6 +36,7 @@ __all__ = [
     "cg",
     "lsqr",
     "maps",
+    "minimize",
     "minres",
     "read_array",
     "read_matrix",

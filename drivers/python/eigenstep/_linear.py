@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from ._matrices import Array, Operand, as_reals, as_vector
 from ._results import ConvergenceWarning, Result, conclude
 
 Callback = Callable[[Array], object]
+Damping = float | Literal["auto"]
 
 
 def solve(
@@ -27,7 +28,7 @@ def solve(
     atol: float = 0,
     maxiter: int | None = None,
     M: Any = None,
-    damp: float | None = None,
+    damp: Damping | None = None,
     callback: Callback | None = None,
     schedule: ArrayLike | None = None,
     minimum: float | None = None,
@@ -47,7 +48,7 @@ def solve(
         maxiter: The most iterations.
         M: A preconditioner near the inverse of A, in any form that A may have; or, for a matrix with
             entries, "none", "jacobi", "ic" or "polynomial". By default one is chosen as the command does.
-        damp: The root of the penalty, which makes the problem least squares.
+        damp: The root of the penalty, which makes the problem least squares. "auto" chooses it from the data.
         callback: Is given a copy of the iterate whenever the method knows its residual.
         schedule: For "eigenstep", the values from an earlier `Result.schedule`.
         minimum: For the scaled methods, the least value of x'A x / 2 - b'x, or of the least-squares sum.
@@ -101,7 +102,7 @@ def minres(
 def lsqr(
     A: Any,
     b: ArrayLike,
-    damp: float = 0,
+    damp: Damping = 0,
     *,
     x0: ArrayLike | None = None,
     rtol: float = 1e-8,
@@ -148,7 +149,7 @@ def _solve(
     rtol: float,
     atol: float,
     preconditioner: Any,
-    damp: float | None,
+    damp: Damping | None,
     callback: Callback | None,
     comm: Any,
     options: dict[str, Any],
@@ -188,7 +189,10 @@ def _solve(
             return np.ascontiguousarray(vector if wanted.kind == "c" else vector.real, wanted)
 
         options["rtol"] = _relative_tolerance(b, rtol, atol, A.comm)
-        options["lamda"] = None if damp is None else float(damp) ** 2
+        if damp == "auto":
+            options["lamda"] = _core.choose_penalty(A.for_core(dtype), as_reals(b), options["threads"] or 0)
+        else:
+            options["lamda"] = None if damp is None else float(damp) ** 2
         options["callback"] = (lambda scale: callback(as_wanted(x / scale))) if callback else None
         if options["rtol"] == 0 and options["maxiter"] is None:
             raise Error("a tolerance of 0 runs a fixed number of iterations: give it as maxiter")
@@ -199,7 +203,7 @@ def _solve(
             )
         else:
             fields = _solve_by_products(A, M, b, x, method, options)
-    return as_wanted(x), conclude(fields, options["rtol"], depth=2)
+    return as_wanted(x), conclude(fields | {"lamda": options["lamda"]}, options["rtol"], depth=2)
 
 
 def _solve_by_products(

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +38,7 @@ def _as_scan(
 def recon(
     kspace: ArrayLike | Scan | Path,
     maps: ArrayLike | None = None,
-    lamda: float | None = None,
+    lamda: float | Literal["auto"] = "auto",
     *,
     coord: ArrayLike | None = None,
     coord_unit: str = "auto",
@@ -46,6 +46,11 @@ def recon(
     axes: str | None = None,
     virtual_coils: int | None = None,
     sets: int | None = None,
+    density_compensation: bool = False,
+    snr: bool = False,
+    gfactor: bool = False,
+    noise: float | None = None,
+    replicas: int | None = None,
     method: str = "cg",
     tol: float = 1e-4,
     max_iter: int | None = None,
@@ -61,13 +66,17 @@ def recon(
         kspace: (coil, space...), with zeros where nothing was sampled; or a `Scan`; or a file's name.
         maps: (coil, space...), or with the axes of `kspace`, or with an axis of sets before those. Without
             them, they are estimated from the centre of k-space.
-        lamda: The penalty. The default is the command's.
+        lamda: The penalty, or "auto" to choose it from the data.
         coord: Off the grid, the points of k-space as (samples..., 2 or 3); `kspace` is (coil, samples...).
         coord_unit: "cycles" per field of view, "normalised" to ±0.5, "radians", or "auto" to tell from it.
         shape: The grid for `coord`. By default that of the maps, or what the trajectory reaches.
         axes: The axes of `kspace` if they are others, such as "slice,time,coil,read,phase".
         virtual_coils: Compresses the coils to so many.
         sets: The sets of maps to estimate. By default there is a second if the object folds over.
+        density_compensation: Off the grid, weights the samples by their density, which changes the objective.
+        snr, gfactor: Whether to put these maps in the `Result`.
+        noise: The standard deviation of a sample's complex noise, in place of an estimate.
+        replicas: The reconstructions of noise that make a map which cannot be computed exactly.
         method: One of `METHODS`.
         tol: The relative residual of the normal equations. With 0, run exactly `max_iter` iterations.
         precision: "single" or "double", for the solve. The image is complex64.
@@ -85,8 +94,13 @@ def recon(
     image, fields = _core.recon(
         scan._scan,
         maps=None if maps is None else scan._view_maps(maps),
-        lamda=lamda,
+        lamda=None if lamda == "auto" else lamda,
         sets=sets,
+        density_compensation=bool(density_compensation),
+        snr=bool(snr),
+        gfactor=bool(gfactor),
+        noise=noise,
+        replicas=replicas,
         method=method,
         tol=tol,
         max_iter=max_iter,
@@ -95,6 +109,9 @@ def recon(
         comm=comm,
     )
     fields["notes"] = scan.preparation + fields["notes"]
+    for name, is_wanted in (("snr", snr), ("gfactor", gfactor)):
+        if is_wanted:
+            fields[name] = scan._to_user(_shared(fields[name], comm), without=[COIL]).real
     return scan._to_user(_shared(image, comm), without=[COIL]), conclude(fields, tol)
 
 

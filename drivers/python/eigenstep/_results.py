@@ -33,7 +33,12 @@ class Result:
     notes: list[str] = field(default_factory=list)
     """What was chosen on the way, and why."""
     lamda: float | None = None
-    """The penalty that a reconstruction used."""
+    """The penalty of a reconstruction or of least squares, as given or as chosen."""
+    noise: float | None = None
+    """The standard deviation of a sample's complex noise, where a reconstruction needed it."""
+    snr: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
+    gfactor: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
+    """The noise maps that `recon` was asked for, with the image's shape."""
     schedule: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
     """The values that the eigenstep method learnt. Pass them as `schedule` with the next right-hand side."""
 
