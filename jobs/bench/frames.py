@@ -1,5 +1,9 @@
-"""Frames a second from a Reconstructor: 192 x 192, 16 coils, every third line."""
+"""Frames a second from a Reconstructor: 192 x 192, 16 coils, every third line.
 
+Arguments are methods; the default is cg.
+"""
+
+import itertools
 import time
 
 from bench.support import BenchmarkError, build_python_package, print_table
@@ -11,7 +15,7 @@ FRAMES = 40
 NOISE = 0.01
 
 
-def measure(method: str, warm_start: bool) -> Row:
+def measure(centre: int, method: str, warm_start: bool) -> Row:
     """The phantom moves by a voxel a frame, and every frame has its own noise."""
     import eigenstep
     import numpy as np
@@ -19,7 +23,7 @@ def measure(method: str, warm_start: bool) -> Row:
 
     from bench.support.scans import simulate
 
-    folder = simulate("frames", "--size", 192, 192, "--coils", 16, "-R", 3, "--centre", 0)
+    folder = simulate("frames", "--size", 192, 192, "--coils", 16, "-R", 3, "--centre", centre)
     # Transposed, the readout is the last axis, as a scanner delivers it.
     kspace, maps, truth = (
         eigenstep.read_array(folder / stem).swapaxes(-1, -2) for stem in ("kspace", "maps", "truth")
@@ -42,6 +46,7 @@ def measure(method: str, warm_start: bool) -> Row:
     if not all(result.converged for result in results):
         raise BenchmarkError(f"a frame did not converge with {method}")
     return {
+        "centre lines": centre,
         "method": method,
         "start": "last image" if warm_start else "zero",
         "products": float(np.mean([result.products for result in results])),
@@ -52,5 +57,5 @@ def measure(method: str, warm_start: bool) -> Row:
 
 def main(arguments: list[str]) -> None:
     build_python_package()
-    methods = arguments or ["cg", "eigenstep"]
-    print_table([measure(method, warm_start) for method in methods for warm_start in (False, True)])
+    cases = itertools.product((0, 24), arguments or ["cg"], (False, True))
+    print_table([measure(*case) for case in cases])
