@@ -6,6 +6,6 @@ pkg_check_modules(EIGENSTEP_HIGHWAY REQUIRED libhwy)
 eigenstep_library(mri fourier mri)
 target_link_libraries(eigenstep_mri
   PUBLIC eigenstep::solvers
-  PRIVATE OpenMP::OpenMP_CXX fmt::fmt PkgConfig::EIGENSTEP_FFTW )
+  PRIVATE OpenMP::OpenMP_CXX fmt::fmt PkgConfig::EIGENSTEP_FFTW)
 # Only Highway's headers are used.
 target_include_directories(eigenstep_mri SYSTEM PRIVATE ${EIGENSTEP_HIGHWAY_INCLUDE_DIRS})

@@ -9,7 +9,7 @@ function(eigenstep_configure target)
   target_compile_options(${target} PRIVATE
     -ffp-contract=off -fno-math-errno -fno-semantic-interposition
     -Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers
-    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -Wno-maybe-uninitialized -Wno-restrict -Wno-psabi>
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -Wno-maybe-uninitialized -Wno-restrict -Wno-psabi -Wno-subobject-linkage>
     $<$<BOOL:${EIGENSTEP_WERROR}>:-Werror>)
 endfunction()
 

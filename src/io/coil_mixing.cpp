@@ -11,15 +11,15 @@
 namespace eigenstep::io {
 namespace {
 
-using Entry = std::complex<double>;
+using Weight = std::complex<double>;
 
 /// Small and dense, with entry (i, j) at i + j * rows.
 struct Matrix {
   Index rows, columns;
-  std::vector<Entry> entries = std::vector<Entry>(rows * columns);
+  std::vector<Weight> entries = std::vector<Weight>(rows * columns);
 
-  Entry& operator()(Index i, Index j) { return entries[i + j * rows]; }
-  Entry operator()(Index i, Index j) const { return entries[i + j * rows]; }
+  Weight& operator()(Index i, Index j) { return entries[i + j * rows]; }
+  Weight operator()(Index i, Index j) const { return entries[i + j * rows]; }
 };
 
 Matrix operator*(const Matrix& a, const Matrix& b) {
@@ -49,7 +49,7 @@ double trace(const Matrix& a) {
 void set_mixing(Scan& scan, const Matrix& mixing) {
   auto array = std::make_shared<Array>(Shape{mixing.rows, mixing.columns});
   std::transform(mixing.entries.begin(), mixing.entries.end(), array->begin(),
-                 [](Entry x) { return Complex(x); });
+                 [](Weight x) { return Complex(x); });
   scan.coil_mixing = std::move(array);
 }
 
@@ -88,11 +88,11 @@ Matrix signal_covariance(const Scan& scan) {
 
 void CoilCovariance::add(const Complex* data, Index samples, Index stride, double weight) {
   constexpr Index block = 256;
-  std::vector<Entry> vectors;
+  std::vector<Weight> vectors;
   const auto add_vectors = [&] {
     parallel_for(coils_, [&](Index j, int) {
       for (Index first = 0; first < std::ssize(vectors); first += coils_) {
-        const Entry factor = weight * std::conj(vectors[first + j]);
+        const Weight factor = weight * std::conj(vectors[first + j]);
         for (Index i = j; i < coils_; ++i) sum_[i + j * coils_] += vectors[first + i] * factor;
       }
     });
@@ -109,7 +109,7 @@ void CoilCovariance::add(const Complex* data, Index samples, Index stride, doubl
   add_vectors();
 }
 
-std::vector<Entry> CoilCovariance::mean() const {
+std::vector<Weight> CoilCovariance::mean() const {
   Matrix mean{coils_, coils_};
   for (Index j = 0; j < coils_; ++j) {
     for (Index i = j; i < coils_; ++i) {
@@ -142,7 +142,7 @@ void whiten(Scan& scan, const CoilCovariance& noise) {
   const Matrix signal = signal_covariance(scan);
   const double level = std::sqrt(trace(signal) / trace(whitening * signal * whitening));
   if (!std::isfinite(level)) return;
-  for (Entry& entry : whitening.entries) entry *= level;
+  for (Weight& entry : whitening.entries) entry *= level;
   set_mixing(scan, whitening);
   scan.noise_level = level;
   scan.preparation.push_back(fmt::format("noise whitened from {}, corrected for dwell time",

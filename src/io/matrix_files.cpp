@@ -207,5 +207,6 @@ Buffer<double> read_vector(const std::string& path, const Space& space) {
 #define EIGENSTEP_INSTANTIATE(Scalar) \
   template SparseMatrix<Scalar> read_matrix(const std::string&, const Communicator&);
 EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
+#undef EIGENSTEP_INSTANTIATE
 
 }  // namespace eigenstep

@@ -136,5 +136,6 @@ void IncompleteCholesky<Scalar>::apply(std::span<const Real> x, std::span<Real> 
 
 #define EIGENSTEP_INSTANTIATE(Scalar) template class IncompleteCholesky<Scalar>;
 EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
+#undef EIGENSTEP_INSTANTIATE
 
 }  // namespace eigenstep

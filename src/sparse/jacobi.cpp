@@ -101,5 +101,6 @@ template class Jacobi<double>;
   template Jacobi<RealOf<Scalar>> Jacobi<RealOf<Scalar>>::of_normal_equations(const SparseMatrix<Scalar>&, \
                                                                               double);
 EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
+#undef EIGENSTEP_INSTANTIATE
 
 }  // namespace eigenstep

@@ -207,5 +207,6 @@ void PackedMatrix<Scalar>::extended_residual(const Scalar* b, const Scalar* x, S
 
 #define EIGENSTEP_INSTANTIATE(Scalar) template class PackedMatrix<Scalar>;
 EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
+#undef EIGENSTEP_INSTANTIATE
 
 }  // namespace eigenstep

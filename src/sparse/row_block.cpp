@@ -47,5 +47,6 @@ void RowBlock<Scalar>::sort_and_merge_row() {
 
 #define EIGENSTEP_INSTANTIATE(Scalar) template class RowBlock<Scalar>;
 EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
+#undef EIGENSTEP_INSTANTIATE
 
 }  // namespace eigenstep

@@ -369,5 +369,6 @@ void pick_entries(const PackedBlock<Scalar>& block, const Index* columns, Scalar
   template void pick_entries(const PackedBlock<Scalar>&, const Index*, Scalar*); \
   template void unpack(const PackedBlock<Scalar>&, RowBlock<Scalar>&);
 EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
+#undef EIGENSTEP_INSTANTIATE
 
 }  // namespace eigenstep

@@ -183,5 +183,6 @@ SparseMatrix<Scalar> assemble(EntryList<Scalar> list, const Space& range, const 
   template SparseMatrix<Scalar> assemble(EntryList<Scalar>, const Communicator&); \
   template SparseMatrix<Scalar> assemble(EntryList<Scalar>, const Space&, const Space&);
 EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
+#undef EIGENSTEP_INSTANTIATE
 
 }  // namespace eigenstep

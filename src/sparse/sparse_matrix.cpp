@@ -175,5 +175,6 @@ std::optional<Asymmetry<Scalar>> SparseMatrix<Scalar>::first_asymmetry() const {
 
 #define EIGENSTEP_INSTANTIATE(Scalar) template class SparseMatrix<Scalar>;
 EIGENSTEP_FOR_EACH_SCALAR(EIGENSTEP_INSTANTIATE)
+#undef EIGENSTEP_INSTANTIATE
 
 }  // namespace eigenstep

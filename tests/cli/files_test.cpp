@@ -5,6 +5,7 @@
 #include "io/hdf5.hpp"
 #include "mri/simulate.hpp"
 #include "support/command.hpp"
+#include "support/data.hpp"
 #include "support/files.hpp"
 
 namespace eigenstep::test {
@@ -32,10 +33,8 @@ class Files : public CommandTest {
 class RealScans : public Files {
  protected:
   void SetUp() override {
-    const char* data = std::getenv("EIGENSTEP_TEST_DATA");
-    if (data == nullptr || !std::filesystem::exists(data + std::string("/mri")))
-      GTEST_SKIP() << "no test data";
-    folder = data + std::string("/mri/");
+    SKIP_WITHOUT_DATA("mri");
+    folder = data_file("mri/");
   }
   std::string folder;
 };

@@ -12,8 +12,6 @@
 namespace eigenstep::test {
 namespace {
 
-using Words = std::vector<std::string>;
-
 class Frame : public CommandTest {
  protected:
   static Words small_scan(const Words& more = {}) {

@@ -10,6 +10,7 @@
 #include "fourier/gridding.hpp"
 #include "mri/trajectory.hpp"
 #include "support/command.hpp"
+#include "support/data.hpp"
 
 namespace eigenstep {
 namespace {
@@ -211,9 +212,8 @@ TEST_F(OffGrid, TakesFramesWithSpokesOfTheirOwnAndLeavesOutZeros) {
 }
 
 TEST_F(OffGrid, ExplainsRealRadialAndSpiralScansWithItsOwnMaps) {
-  const char* data = std::getenv("EIGENSTEP_TEST_DATA");
-  const std::string folder = std::string(data != nullptr ? data : "") + "/mri/";
-  if (!std::ifstream(folder + "spiral.mat")) GTEST_SKIP() << "the real scans are absent";
+  SKIP_WITHOUT_DATA("mri");
+  const std::string folder = data_file("mri/");
   const auto misfit = [&](const Arguments& input, const ScanOptions& options) {
     EXPECT_TRUE(succeeded(run(Arguments{"maps"} + input + Arguments{"maps"})));
     EXPECT_TRUE(succeeded(run(Arguments{"recon"} + input + Arguments{"x", "--lambda", "0.01"})));

@@ -8,16 +8,10 @@
 #include <eigenstep/options.hpp>
 
 #include "support/command.hpp"
+#include "support/data.hpp"
 
 namespace eigenstep::test {
 namespace {
-
-using Words = std::vector<std::string>;
-
-Words operator+(Words first, const Words& second) {
-  first.insert(first.end(), second.begin(), second.end());
-  return first;
-}
 
 double laplacian_end(int side, int wave) { return 6 - 6 * std::cos(std::numbers::pi * wave / (side + 1)); }
 
@@ -62,10 +56,8 @@ TEST_F(MethodsCommand, SpectrumWordsTheCasesWithoutAFiniteCondition) {
 }
 
 TEST_F(MethodsCommand, SpectrumScalesWithARealMatrix) {
-  const char* data = std::getenv("EIGENSTEP_TEST_DATA");
-  if (data == nullptr) GTEST_SKIP() << "EIGENSTEP_TEST_DATA is not set";
-  std::ifstream file(std::string(data) + "/matrices/spd/nos4.mtx");
-  if (!file) GTEST_SKIP() << "there is no nos4";
+  SKIP_WITHOUT_DATA("matrices");
+  std::ifstream file(data_file("matrices/spd/nos4.mtx"));
   Words lines;
   for (std::string line; std::getline(file, line);) lines.push_back(line);
   for (const double scale : {1e-30, 1.0, 1e30}) {

@@ -3,6 +3,7 @@
 #include <cstdlib>
 
 #include "support/command.hpp"
+#include "support/data.hpp"
 
 namespace eigenstep::test {
 namespace {
@@ -50,9 +51,8 @@ TEST_F(NoiseCommand, WritesTheMapsInEveryFormatWithTheSameBytesOnAnyRanks) {
 }
 
 TEST_F(NoiseCommand, TakesTheLevelOfNoiseScansAndCropsTheMaps) {
-  const char* data = std::getenv("EIGENSTEP_TEST_DATA");
-  const std::string scan = std::string(data != nullptr ? data : "") + "/mri/scanner_r3.h5";
-  if (data == nullptr || access(scan.c_str(), R_OK) != 0) GTEST_SKIP() << "no test data";
+  SKIP_WITHOUT_DATA("mri");
+  const std::string scan = data_file("mri/scanner_r3.h5");
   ASSERT_TRUE(
       exited(run({"recon", scan, "image", "--snr", "snr", "--replicas", "2"}), 0, "from the noise scans"));
   EXPECT_EQ(read("snr.cfl").size(), read("image.cfl").size());

@@ -6,6 +6,7 @@
 
 #include "mri/simulate.hpp"
 #include "support/command.hpp"
+#include "support/data.hpp"
 #include "support/plain_sense.hpp"
 
 namespace eigenstep {
@@ -36,8 +37,7 @@ class Recon : public test::CommandTest {
 
   /// Empty where the real scans are absent.
   static Array full_brain() {
-    const char* folder = std::getenv("EIGENSTEP_TEST_DATA");
-    const std::string file = std::string(folder != nullptr ? folder : "") + "/mri/brain_full.cfl";
+    const std::string file = data_file("mri/brain_full.cfl");
     return std::ifstream(file) ? Array::copy_of(*open_array(file)) : Array();
   }
 

@@ -7,6 +7,7 @@
 #include <sstream>
 
 #include "support/command.hpp"
+#include "support/data.hpp"
 
 namespace eigenstep {
 namespace {
@@ -256,10 +257,7 @@ class SolveCollection : public Solve {
     if (!std::ifstream(spd("nos4"))) GTEST_SKIP() << "it needs EIGENSTEP_TEST_DATA";
   }
 
-  static std::string data(const std::string& name) {
-    const char* folder = std::getenv("EIGENSTEP_TEST_DATA");
-    return fmt::format("{}/matrices/{}", folder != nullptr ? folder : "", name);
-  }
+  static std::string data(const std::string& name) { return data_file("matrices/" + name); }
   static std::string spd(const std::string& name) { return data("spd/" + name + ".mtx"); }
 };
 

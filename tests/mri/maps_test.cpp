@@ -14,6 +14,7 @@
 #include "mri/coil_maps.hpp"
 #include "mri/simulate.hpp"
 #include "mri/trajectory.hpp"
+#include "support/errors.hpp"
 #include "support/plain_sense.hpp"
 
 namespace eigenstep {
@@ -27,14 +28,7 @@ Array maps_of(const Scan& scan, const MapsOptions& options = {}) {
   return Array::copy_of(*estimate_maps(scan, options).maps);
 }
 
-std::string message_of(const std::function<void()>& work) {
-  try {
-    work();
-  } catch (const Error& error) {
-    return error.what();
-  }
-  return "no error";
-}
+using test::error_of;
 
 #define EXPECT_HOLDS(text, phrase) EXPECT_PRED_FORMAT2(testing::IsSubstring, phrase, text)
 
@@ -257,7 +251,7 @@ TEST(Maps, ReadOnlyTheCentralLines) {
 TEST(Maps, RefuseWhatCannotCalibrate) {
   Array kspace = simulate({.size = {40, 40, 1}, .centre = 3}).kspace;
   const auto refusal = [&](const MapsOptions& options = {}) {
-    return message_of([&] { estimate_maps(scan_of(kspace), options); });
+    return error_of([&] { estimate_maps(scan_of(kspace), options); });
   };
   EXPECT_HOLDS(refusal(), "x 3 x 1, and at least 6 x 6 x 1 is needed");
   EXPECT_HOLDS(refusal({.sets = 3}), "1 or 2");
@@ -330,7 +324,7 @@ TEST(Trajectory, IsRefusedWhereItIsAmbiguous) {
                            std::optional<TrajectoryUnit> unit = {}) {
     Scan scan = off_grid(simulation, scale);
     scan.grid = grid;
-    return message_of([&] { settle_trajectory(scan, unit); });
+    return error_of([&] { settle_trajectory(scan, unit); });
   };
   EXPECT_HOLDS(outcome(1.0 / 40, {}), "--size");
   EXPECT_HOLDS(outcome(1.0 / 20, Extent{40, 40, 1}), "--traj-unit");

@@ -12,6 +12,7 @@
 #include "core/random.hpp"
 #include "mri/noise/block_matrix.hpp"
 #include "mri/simulate.hpp"
+#include "support/data.hpp"
 #include "support/plain_sense.hpp"
 #include "support/world.hpp"
 
@@ -122,10 +123,8 @@ TEST(AutoLambda, ComesNearTheBestAndFindsTheNoiseLevel) {
 }
 
 TEST(AutoLambda, ComesNearTheBestOnARealBrain) {
-  const char* data = std::getenv("EIGENSTEP_TEST_DATA");
-  const std::string path = std::string(data != nullptr ? data : "") + "/mri/brain_full.cfl";
-  if (data == nullptr || access(path.c_str(), R_OK) != 0) GTEST_SKIP() << "no test data";
-  const Array full = Array::copy_of(*io::open_array(path));
+  SKIP_WITHOUT_DATA("mri");
+  const Array full = Array::copy_of(*open_array(test::data_file("mri/brain_full.cfl")));
   for (const bool is_regular : {true, false}) {
     const Array kspace = test::sampled(full, [&](const Extent& at) {
       const Index y = at[1] - 115, z = at[2] - 90;

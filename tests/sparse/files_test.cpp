@@ -11,6 +11,8 @@
 #include "core/parallel.hpp"
 #include "core/random.hpp"
 #include "sparse/partition.hpp"
+#include "support/data.hpp"
+#include "support/errors.hpp"
 #include "support/world.hpp"
 
 namespace eigenstep {
@@ -48,14 +50,7 @@ Values dense(const std::string& path) {
   return values;
 }
 
-std::string error_of(FunctionRef<void()> work) {
-  try {
-    work();
-  } catch (const Error& error) {
-    return error.what();
-  }
-  return "no error";
-}
+using test::error_of;
 
 class MatrixFilesOnRanks : public testing::Test {
  protected:
@@ -304,9 +299,8 @@ open(out + "short.npz", "wb").write(damaged[:-30])
 }
 
 TEST_F(MatrixFilesOnRanks, AgreesWithTheFormatTestsOfFastMatrixMarket) {
-  const char* data = std::getenv("EIGENSTEP_TEST_DATA");
-  const std::string folder = std::string(data != nullptr ? data : "") + "/matrix_market/";
-  if (!std::filesystem::exists(folder)) GTEST_SKIP() << "it needs EIGENSTEP_TEST_DATA";
+  SKIP_WITHOUT_DATA("matrix_market");
+  const std::string folder = test::data_file("matrix_market/");
   Index twins = 0;
   for (const auto& valid : std::filesystem::directory_iterator(folder + "valid")) {
     const std::string name = valid.path();

@@ -14,6 +14,7 @@
 #include "core/random.hpp"
 #include "sparse/packed_matrix.hpp"
 #include "sparse/scalars.hpp"
+#include "support/errors.hpp"
 #include "support/world.hpp"
 
 namespace eigenstep {
@@ -115,14 +116,7 @@ Entries<Scalar> banded(Index size, const std::vector<Index>& offsets) {
   return entries;
 }
 
-std::string error_of(FunctionRef<void()> work) {
-  try {
-    work();
-  } catch (const Error& error) {
-    return error.what();
-  }
-  return "no error";
-}
+using test::error_of;
 
 #define EXPECT_ERROR(statement, phrase) \
   EXPECT_PRED_FORMAT2(testing::IsSubstring, phrase, error_of([&] { statement; }))

@@ -10,6 +10,13 @@
 
 namespace eigenstep::test {
 
+using Words = std::vector<std::string>;
+
+inline Words operator+(Words words, const Words& more) {
+  words.insert(words.end(), more.begin(), more.end());
+  return words;
+}
+
 struct Launch {
   /// With more than one, the command runs under mpirun.
   int ranks = 1;
