@@ -40,3 +40,4 @@ set_property(SOURCE src/io/module.cpp PROPERTY COMPILE_DEFINITIONS
 
 find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 target_include_directories(eigenstep_io SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
+target_compile_options(eigenstep_io PRIVATE ${eigenstep_light_optimisation})

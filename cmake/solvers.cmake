@@ -15,6 +15,4 @@ if(EIGENSTEP_MPI)
   target_compile_definitions(eigenstep_solvers PUBLIC EIGENSTEP_WITH_MPI)
 endif()
 
-# The hot loops are unrolled or vectorised by hand. The rest is set-up in several scalar types, which -O3 would
-# be slow to compile.
-target_compile_options(eigenstep_solvers PRIVATE $<$<CONFIG:Release>:-O2 $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>>)
+target_compile_options(eigenstep_solvers PRIVATE ${eigenstep_light_optimisation})

@@ -13,6 +13,10 @@ function(eigenstep_configure target)
     $<$<BOOL:${EIGENSTEP_WERROR}>:-Werror>)
 endfunction()
 
+# For a library whose hot loops are unrolled or vectorised by hand. The rest is set-up in several scalar types,
+# which -O3 would be slow to compile.
+set(eigenstep_light_optimisation $<$<CONFIG:Release>:-O2 $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>>)
+
 # Most of a small source's time goes to its headers, so a target's sources are compiled a folder at a time.
 # CMake leaves out those with options of their own, and we those that Highway includes again for each processor.
 function(eigenstep_join_sources target)

@@ -7,21 +7,21 @@ namespace eigenstep::io {
 namespace {
 
 /// What the first line of numbers says about the file.
-struct Layout {
+struct TextShape {
   bool is_row = false;
   bool is_complex = false;
 };
 
-Layout find_layout(TextFile& file) {
+TextShape find_shape(TextFile& file) {
   for (; const auto line = file.peek_line(); file.skip_line()) {
-    Layout layout;
+    TextShape shape;
     Index words = 0;
     for (LineScanner scanner(*line); !scanner.at_end_of_line(); ++words) {
       const std::string_view word = scanner.word();
-      layout.is_complex |= word.ends_with('j') || word.ends_with('i') || word.ends_with(')');
+      shape.is_complex |= word.ends_with('j') || word.ends_with('i') || word.ends_with(')');
     }
-    layout.is_row = words > 1;
-    if (words > 0) return layout;
+    shape.is_row = words > 1;
+    if (words > 0) return shape;
   }
   fail(file.path(), "holds no numbers");
 }
@@ -63,10 +63,10 @@ EntryList<Scalar> read_values(TextFile& file, bool is_row, const Communicator& r
 }  // namespace
 
 AnyEntryList read_bare_text(TextFile& file, const Communicator& ranks) {
-  Layout layout;
-  ranks.together([&] { layout = find_layout(file); });
-  if (layout.is_complex) return read_values<std::complex<double>>(file, layout.is_row, ranks);
-  return read_values<double>(file, layout.is_row, ranks);
+  TextShape shape;
+  ranks.together([&] { shape = find_shape(file); });
+  if (shape.is_complex) return read_values<std::complex<double>>(file, shape.is_row, ranks);
+  return read_values<double>(file, shape.is_row, ranks);
 }
 
 }  // namespace eigenstep::io

@@ -17,29 +17,29 @@
 namespace eigenstep::io {
 namespace {
 
-struct Format {
+struct VectorFormat {
   enum class Kind { matrix_market, text, npy };
   Kind kind;
   bool gzipped;
   bool is_complex = false;
 };
 
-Format format_of(const std::string& path) {
+VectorFormat vector_format_of(const std::string& path) {
   const bool gzipped = extension_of(path) == ".gz";
-  const std::string extension = extension_of(gzipped ? path.substr(0, path.size() - 3) : path);
-  if (extension == ".mtx" || extension == ".mm") return {Format::Kind::matrix_market, gzipped};
-  if (extension == ".txt" || extension == ".dat" || path == "/dev/stdout" || path == "/dev/null") {
-    return {Format::Kind::text, gzipped};
+  const std::string suffix = extension_of(gzipped ? path.substr(0, path.size() - 3) : path);
+  if (suffix == ".mtx" || suffix == ".mm") return {VectorFormat::Kind::matrix_market, gzipped};
+  if (suffix == ".txt" || suffix == ".dat" || path == "/dev/stdout" || path == "/dev/null") {
+    return {VectorFormat::Kind::text, gzipped};
   }
-  if (extension == ".npy" && !gzipped) return {Format::Kind::npy, false};
+  if (suffix == ".npy" && !gzipped) return {VectorFormat::Kind::npy, false};
   fail(path, "{}; end its name with .mtx, .txt, .npy, .mtx.gz or .txt.gz",
-       extension.empty() || extension == ".cfl" ? "a .cfl pair cannot hold a solution in full precision"
-                                                : "a vector cannot be written in this format");
+       suffix.empty() || suffix == ".cfl" ? "a .cfl pair cannot hold a solution in full precision"
+                                          : "a vector cannot be written in this format");
 }
 
-std::string header(const Format& format, Index length) {
-  if (format.kind == Format::Kind::text) return {};
-  if (format.kind == Format::Kind::matrix_market) {
+std::string vector_header(const VectorFormat& format, Index length) {
+  if (format.kind == VectorFormat::Kind::text) return {};
+  if (format.kind == VectorFormat::Kind::matrix_market) {
     return fmt::format("%%MatrixMarket matrix array {} general\n{} 1\n",
                        format.is_complex ? "complex" : "real", length);
   }
@@ -54,14 +54,14 @@ void append_number(std::string& text, double value) {
   text.append(digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), value).ptr);
 }
 
-std::string body(const Format& format, std::span<const double> reals) {
-  if (format.kind == Format::Kind::npy)
+std::string body(const VectorFormat& format, std::span<const double> reals) {
+  if (format.kind == VectorFormat::Kind::npy)
     return {reinterpret_cast<const char*>(reals.data()), reals.size_bytes()};
   std::string text;
   for (std::size_t i = 0; i < reals.size(); i += format.is_complex ? 2 : 1) {
     append_number(text, reals[i]);
     if (format.is_complex) {
-      const bool is_bare = format.kind == Format::Kind::text;
+      const bool is_bare = format.kind == VectorFormat::Kind::text;
       text += !is_bare ? " " : std::signbit(reals[i + 1]) ? "" : "+";
       append_number(text, reals[i + 1]);
       if (is_bare) text += 'j';
@@ -92,7 +92,7 @@ std::string gzip_member(std::string text) {
 constexpr Index piece_reals = Index{1} << 15;
 constexpr Index stretch_reals = 16 * piece_reals;
 
-void append_stretch(OutputFile& file, const Format& format, std::span<const double> reals,
+void append_stretch(OutputFile& file, const VectorFormat& format, std::span<const double> reals,
                     std::string start) {
   std::vector<std::string> pieces(divide_up(std::ssize(reals), piece_reals));
   parallel_for(std::ssize(pieces), [&](Index piece, int) {
@@ -106,11 +106,11 @@ void append_stretch(OutputFile& file, const Format& format, std::span<const doub
 
 }  // namespace
 
-void check_vector_output(const std::string& path) { format_of(path); }
+void check_vector_output(const std::string& path) { vector_format_of(path); }
 
 void add_vector(Outputs& outputs, const std::string& path, const Space& space, std::span<const double> part) {
   const Communicator& ranks = space.communicator();
-  Format format = format_of(path);
+  VectorFormat format = vector_format_of(path);
   format.is_complex = space.field() == Field::complex;
   const Range own{space.first(), space.first() + space.local_size()};
   const std::vector<Range> owned = ranks.gather(own);
@@ -141,7 +141,7 @@ void add_vector(Outputs& outputs, const std::string& path, const Space& space, s
     ranks.together([&] {
       if (!ranks.is_root()) return;
       append_stretch(*file, format, std::span(stretch).first(range.size()),
-                     first == 0 ? header(format, scalar_count(space)) : "");
+                     first == 0 ? vector_header(format, scalar_count(space)) : "");
     });
   }
 }

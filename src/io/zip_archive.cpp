@@ -18,9 +18,9 @@ constexpr Index see_long_form = 0xffffffff;
 }
 
 /// Bytes of the archive that hold little-endian fields.
-class Record {
+class ZipRecord {
  public:
-  Record(const InputFile& file, Index offset, Index size) : file_(file) {
+  ZipRecord(const InputFile& file, Index offset, Index size) : file_(file) {
     if (offset < 0 || size > limits::header_bytes || size > file.size() - offset) damaged(file);
     bytes_.resize(size);
     file.read_at(offset, std::as_writable_bytes(std::span(bytes_)));
@@ -51,21 +51,21 @@ class Record {
 };
 
 /// The central directory. The record that locates it ends the file, but for a comment.
-Record read_listing(const InputFile& file) {
+ZipRecord read_listing(const InputFile& file) {
   constexpr Index locator_size = 20, end_size = 22, longest_comment = 0xffff;
   const Index tail_size = std::min(file.size(), locator_size + end_size + longest_comment);
-  const Record tail(file, file.size() - tail_size, tail_size);
+  const ZipRecord tail(file, file.size() - tail_size, tail_size);
   const auto end = static_cast<Index>(tail.all().rfind(end_mark));
   if (end < 0) damaged(file);
   if (end < locator_size || tail.text(end - locator_size, 4) != long_end_locator_mark) {
     return {file, tail.number(end + 16, 4), tail.number(end + 12, 4)};
   }
-  const Record long_end(file, tail.number(end - locator_size + 8, 8), 56);
+  const ZipRecord long_end(file, tail.number(end - locator_size + 8, 8), 56);
   long_end.expect(0, long_end_mark);
   return {file, long_end.number(48, 8), long_end.number(40, 8)};
 }
 
-void read_long_fields(const Record& listing, Index at, Index end, ZipMember& member) {
+void read_long_fields(const ZipRecord& listing, Index at, Index end, ZipMember& member) {
   constexpr Index long_fields_tag = 1;
   while (at < end && listing.number(at, 2) != long_fields_tag) at += 4 + listing.number(at + 2, 2);
   if (at >= end) return;
@@ -80,7 +80,7 @@ void read_long_fields(const Record& listing, Index at, Index end, ZipMember& mem
 bool is_zip(std::string_view start) { return start.starts_with(member_mark) || start.starts_with(end_mark); }
 
 std::map<std::string, ZipMember> list_zip_members(const InputFile& file) {
-  const Record listing = read_listing(file);
+  const ZipRecord listing = read_listing(file);
   std::map<std::string, ZipMember> members;
   for (Index at = 0; at < std::ssize(listing.all());) {
     listing.expect(at, listing_mark);
@@ -99,7 +99,7 @@ std::map<std::string, ZipMember> list_zip_members(const InputFile& file) {
     read_long_fields(listing, extras, extras_end, member);
     at = extras_end + listing.number(at + 32, 2);
 
-    const Record header(file, member.offset, 30);
+    const ZipRecord header(file, member.offset, 30);
     header.expect(0, member_mark);
     member.offset += 30 + header.number(26, 2) + header.number(28, 2);
     // Deflate cannot shrink anything more than 1032 times, which bounds what a false size can make us

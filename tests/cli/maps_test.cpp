@@ -213,7 +213,7 @@ TEST_F(OffGrid, TakesFramesWithSpokesOfTheirOwnAndLeavesOutZeros) {
 
 TEST_F(OffGrid, ExplainsRealRadialAndSpiralScansWithItsOwnMaps) {
   SKIP_WITHOUT_DATA("mri");
-  const std::string folder = data_file("mri/");
+  const std::string folder = test::data_file("mri/");
   const auto misfit = [&](const Arguments& input, const ScanOptions& options) {
     EXPECT_TRUE(succeeded(run(Arguments{"maps"} + input + Arguments{"maps"})));
     EXPECT_TRUE(succeeded(run(Arguments{"recon"} + input + Arguments{"x", "--lambda", "0.01"})));

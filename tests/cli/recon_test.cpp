@@ -37,7 +37,7 @@ class Recon : public test::CommandTest {
 
   /// Empty where the real scans are absent.
   static Array full_brain() {
-    const std::string file = data_file("mri/brain_full.cfl");
+    const std::string file = test::data_file("mri/brain_full.cfl");
     return std::ifstream(file) ? Array::copy_of(*open_array(file)) : Array();
   }
 

@@ -257,7 +257,7 @@ class SolveCollection : public Solve {
     if (!std::ifstream(spd("nos4"))) GTEST_SKIP() << "it needs EIGENSTEP_TEST_DATA";
   }
 
-  static std::string data(const std::string& name) { return data_file("matrices/" + name); }
+  static std::string data(const std::string& name) { return test::data_file("matrices/" + name); }
   static std::string spd(const std::string& name) { return data("spd/" + name + ".mtx"); }
 };
 
