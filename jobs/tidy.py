@@ -1,4 +1,4 @@
-"""Runs clang-tidy on every source of a build, on all cores, skipping those that passed as they are now."""
+"""Runs clang-tidy on every unit of a build, on all cores, skipping those that passed as they are now."""
 
 import hashlib
 import json
@@ -40,7 +40,8 @@ def our_units(build: Path) -> list[Unit]:
     units = {}
     for entry in entries:
         source = Path(entry["file"]).resolve()
-        if source.is_relative_to(ROOT) and not source.is_relative_to(build):
+        is_joined = source.parent.name == "Unity"
+        if is_joined or (source.is_relative_to(ROOT) and not source.is_relative_to(build)):
             units[source] = Unit(source, Path(entry["directory"]), entry["command"])
     return sorted(units.values(), key=lambda unit: unit.source.stat().st_size, reverse=True)
 
@@ -64,7 +65,7 @@ def main() -> int:
     build = Path(sys.argv[1]).resolve()
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         verdicts = list(pool.map(lambda unit: passes(unit, build), our_units(build)))
-    print(f"clang-tidy: {sum(verdicts)} of {len(verdicts)} sources are clean")
+    print(f"clang-tidy: {sum(verdicts)} of {len(verdicts)} units are clean")
     return 0 if verdicts and all(verdicts) else 1
 
 

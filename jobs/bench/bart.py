@@ -3,6 +3,7 @@
 Arguments are workloads (slice, volume), or .npy files of coil x read x phase to run from k-space alone.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -34,18 +35,23 @@ def pics(folder: Path, maps: str, iterations: int) -> Command:
 
 
 def fewest_iterations(residual_after: Callable[[int], float], guess: int) -> int:
-    count = guess
-    while residual_after(count) > TOLERANCE:
-        count += 1
-        if count > MOST_ITERATIONS:
-            raise BenchmarkError(f"BART does not reach {TOLERANCE} in {MOST_ITERATIONS} iterations")
-    while count > 1 and residual_after(count - 1) <= TOLERANCE:
-        count -= 1
-    return count
+    """The residual falls about geometrically, from some 0.1 at the start, so few of BART's runs find it."""
+    too_few, enough, count = 0, MOST_ITERATIONS + 1, guess
+    while enough - too_few > 1:
+        residual = residual_after(count)
+        too_few, enough = (count, enough) if residual > TOLERANCE else (too_few, count)
+        expected = math.ceil(count * math.log(10 * TOLERANCE) / math.log(min(10 * residual, 0.5)))
+        count = min(max(expected, too_few + 1), enough - 1)
+    if enough > MOST_ITERATIONS:
+        raise BenchmarkError(f"BART does not reach {TOLERANCE} in {MOST_ITERATIONS} iterations")
+    return enough
 
 
 def calibrate_pics(folder: Path, maps: str) -> tuple[int, float]:
-    """The fewest iterations with which BART's true residual meets the tolerance, and that residual."""
+    """The fewest iterations with which BART's true residual meets the tolerance, and that residual.
+
+    The last answer is tried first. BART's image has the wrong sign at some sizes, which is forgiven.
+    """
     from bench.support.scans import CartesianModel
 
     model = CartesianModel.of(folder / "kspace", folder / maps)
@@ -53,10 +59,16 @@ def calibrate_pics(folder: Path, maps: str) -> tuple[int, float]:
     @cache
     def residual_after(iterations: int) -> float:
         run(pics(folder, maps, iterations))
-        return model.residual(folder / "bart_image", PENALTY)
+        return model.residual(folder / "bart_image", PENALTY, either_sign=True)
 
-    report = report_of(recon(folder, "--maps", folder / maps, "--lambda", PENALTY))
-    count = fewest_iterations(residual_after, report["iterations"])
+    last = folder / f"{maps}.iterations"
+    if last.exists():
+        guess = int(last.read_text())
+    else:
+        plain = recon(folder, "--maps", folder / maps, "--lambda", PENALTY, "--no-preconditioner")
+        guess = report_of(plain)["iterations"]
+    count = fewest_iterations(residual_after, guess)
+    last.write_text(str(count))
     return count, residual_after(count)
 
 

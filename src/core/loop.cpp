@@ -186,7 +186,7 @@ void Loop<Real>::watch_peaks(double estimate) {
   constexpr Index window = 1000;
   state_.peak = std::max(state_.peak, estimate);
   if (result_.iterations % window != 0) return;
-  if (state_.peak < 0.9 * state_.lowest_peak) {
+  if (state_.peak < state_.lowest_peak / 2) {
     state_.lowest_peak = state_.peak;
     state_.lowest_iteration = result_.iterations;
   }

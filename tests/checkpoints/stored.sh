@@ -39,8 +39,9 @@ store_all() {
   cat kspace.cfl kspace.cfl >slices.cfl
   printf '# Dimensions\n20 8 1 2 1 1 1 1 1 1 1 1 1 2\n' >slices.hdr
   rm kspace.* truth.*
-  store slices 7 recon slices out.npy --maps maps --tol 0 --max-iter 2
-  store lsqr-on-tiles 1 recon slices out.npy --maps maps --tol 0 --max-iter 2 --method lsqr
+  store slices 7 recon slices out.npy --maps maps --lambda 0.01 --tol 0 --max-iter 2
+  store lsqr-on-tiles 1 recon slices out.npy --maps maps --lambda 0.01 --tol 0 --max-iter 2 --method lsqr
+  store chosen-lambda 1 recon slices out.npy --maps maps --tol 0 --max-iter 2
   tar --create --gzip --sort=name --owner=0 --group=0 --file "$new_archive" -- *
 }
 

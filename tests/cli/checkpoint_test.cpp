@@ -212,7 +212,7 @@ TEST_F(Checkpoint, AComparisonKeepsTheMethodsThatHaveFinished) {
 }
 
 TEST_F(Checkpoint, SignalsSaveAndExitWith75) {
-  const Words endless = {"--tol", "0", "--max-iter", "1e9", "--checkpoint-every", "0.01"};
+  const Words endless = {"--lambda", "0.01", "--tol", "0", "--max-iter", "1e9", "--checkpoint-every", "0.01"};
   for (const auto& [number, ranks] : {std::pair{SIGTERM, 1}, {SIGUSR1, 1}, {SIGUSR1, 2}}) {
     const pid_t process = start(coupled() + saving + endless + Words{"--report", "report.json"}, on(ranks));
     await(".ckpt");
@@ -254,7 +254,8 @@ TEST_F(Checkpoint, DamageIsRefusedAndLeftAsItIs) {
 
 TEST_F(Checkpoint, AnotherJobIsRefusedAndLeftAsItIs) {
   const Words job = tiles();
-  ASSERT_TRUE(exited(run(job + stopping_at_once + Words{"--lambda", "0.01"}), 75));
+  ASSERT_TRUE(exited(run(job + stopping_at_once), 75));
+  expect_refused_and_untouched(job + Words{"--lambda", "0.01"}, "--lambda was the default and is now 0.01");
   expect_refused_and_untouched(job + Words{"--tol", "1e-3"}, "--tol was the default and is now 0.001");
   expect_refused_and_untouched(poisson, "belongs to another job");
 

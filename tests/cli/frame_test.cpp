@@ -198,7 +198,7 @@ TEST_F(Frame, CompletionOffersSubcommandsOptionsAndChoices) {
   };
   EXPECT_EQ(offers("sim", 1), "simulate\n");
   EXPECT_EQ(offers("simulate scan --no", 3), "--noise\n");
-  EXPECT_EQ(offers("simulate --sampling r", 3), "regular random\n");
+  EXPECT_EQ(offers("simulate --sampling r", 3), "regular random radial\n");
   EXPECT_EQ(offers("simulate sc", 2), "\n");
 }
 

@@ -226,10 +226,11 @@ TEST_F(OffGrid, ExplainsRealRadialAndSpiralScansWithItsOwnMaps) {
         .forward(coil_images.data(), measured.shape()[axis::coil], predicted.data());
     return difference(predicted, measured);
   };
-  // What is left is noise, off-resonance and the trajectories' errors.
+  // What is left is noise, off-resonance and the trajectories' errors. On the radial scan, BART 0.8 leaves
+  // 0.1867 with its own maps.
   EXPECT_LT(
       misfit({"--traj", folder + "radial_traj", folder + "radial"}, {.trajectory = folder + "radial_traj"}),
-      0.15);
+      1.02 * 0.1867);
   EXPECT_EQ(load("x").shape().to_string(), "192 x 192");
   EXPECT_LT(misfit({"--size", "360", "360", "--quiet", folder + "spiral.mat"}, {.size = Extent{360, 360, 1}}),
             0.15);

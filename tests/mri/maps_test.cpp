@@ -107,9 +107,12 @@ TEST(Maps, DoNotDependOnScaleThreadsOrTheAxesThatHoldAPlane) {
     const ThreadLimit limit(threads);
     EXPECT_TRUE(same_bits(maps_of(scan_of(kspace)), wanted)) << threads;
   }
-  Array moved(Shape{1, 70, 60, 8});
-  std::copy(kspace.begin(), kspace.end(), moved.begin());
-  EXPECT_TRUE(same_bits(maps_of(scan_of(moved)), wanted));
+  const auto moved = [](const Array& array) {
+    Array result(Shape{1, 70, 60, 8});
+    std::copy(array.begin(), array.end(), result.begin());
+    return result;
+  };
+  EXPECT_TRUE(same_bits(maps_of(scan_of(moved(kspace))), moved(wanted)));
 }
 
 TEST(Maps, AreTransposedWithTheScan) {
@@ -220,7 +223,8 @@ TEST(Maps, AverageTheFramesOfEachSlicesFirstEcho) {
     series[i / 48 % 2 * 2 * size + i] = scan.kspace[i];
     series[size + i] = Complex(random_complex_normal(1, i));
   }
-  Array wanted(Shape{2 * size});
+  shape[axis::echo] = shape[axis::time] = 1;
+  Array wanted(shape);
   const Array first = maps_of(scan_of(scan.kspace));
   std::copy(first.begin(), first.end(), wanted.begin());
   EXPECT_TRUE(same_bits(maps_of(scan_of(series)), wanted));

@@ -304,12 +304,12 @@ TEST(BlockMatrix, InvertsWithEveryWidthOfVector) {
     for (Index k = 0; k < 3; ++k) rows[j / lanes * 3 + k].set(j % lanes, columns[k * order + j]);
   }
   Dense shifted = gram(columns, places);
-  for (Index i = 0; i < order; ++i) shifted[i][i] -= 100;
+  for (Index i = 0; i < order; ++i) shifted[i][i] -= 300;
   const Dense expected = inverse(shifted);
   for (const int bits : {128, 256, 512}) {
     BlockMatrix matrix(order, block_kernels(bits));
     matrix.assign_negative_gram(rows.data(), 3, order);
-    for (Index i = 0; i < order; ++i) matrix.diagonal(i) += 100;
+    for (Index i = 0; i < order; ++i) matrix.diagonal(i) += 300;
     ASSERT_TRUE(matrix.negate_and_invert());
     for (Index i = 0; i < order; ++i) {
       for (Index j = 0; j <= i; ++j)

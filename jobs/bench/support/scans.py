@@ -51,9 +51,11 @@ class CartesianModel:
         rhs = sum(s.conj() * np.fft.ifftn(y, norm="ortho") for s, y in zip(sensitivities, data, strict=True))
         return CartesianModel(sensitivities, np.any(data, axis=0), np.asarray(rhs))
 
-    def residual(self, image: Path, penalty: float) -> float:
+    def residual(self, image: Path, penalty: float, either_sign: bool = False) -> float:
         """Of the normal equations, relative to their right-hand side."""
         x = np.fft.ifftshift(read_cfl(image).T[0]).astype(np.complex128)
+        if either_sign and np.vdot(self.rhs, x).real < 0:
+            x = -x
         rest = self.rhs - penalty * x
         for s in self.maps:
             rest -= s.conj() * np.fft.ifftn(self.sampled * np.fft.fftn(s * x))
