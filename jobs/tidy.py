@@ -14,6 +14,7 @@ ROOT = Path(__file__).resolve().parent.parent
 
 # The build's flags are GCC's. Delayed parsing skips the libraries' templates that we never instantiate.
 CLANG_FLAGS = ["-w", "-Qunused-arguments", "-fdelayed-template-parsing"]
+GCC_ONLY = ("-fcx-limited-range", "-fvect-cost-model")
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,15 @@ class Unit:
     folder: Path
     command: str
 
+    def words(self) -> list[str]:
+        """The compiler and its flags, without the source and the output that end the command."""
+        words = shlex.split(self.command)
+        return words[: words.index("-o")]
+
     def fingerprint(self) -> str:
         """Changes with the flags, the checks, the source and any of our headers that it includes."""
-        words = shlex.split(self.command)
-        del words[words.index("-o") : words.index("-o") + 2]
-        rule = subprocess.run([*words, "-MM"], cwd=self.folder, capture_output=True, text=True, check=False)
+        listing = [*self.words(), "-MM", str(self.source)]
+        rule = subprocess.run(listing, cwd=self.folder, capture_output=True, text=True, check=False)
         inputs = shlex.split(rule.stdout.replace("\\\n", " "))[1:]
         digest = hashlib.sha256(self.command.encode())
         for path in (ROOT / ".clang-tidy", self.source, *map(Path, inputs)):
@@ -50,9 +55,11 @@ def passes(unit: Unit, build: Path) -> bool:
     stamp = build / "tidy" / unit.fingerprint()
     if stamp.exists():
         return True
-    flags = [f"--extra-arg={flag}" for flag in CLANG_FLAGS]
-    command = ["clang-tidy", "--quiet", "-p", str(build), *flags, str(unit.source)]
-    outcome = subprocess.run(command, capture_output=True, text=True, check=False)
+    flags = [word for word in unit.words()[1:] if not word.startswith(GCC_ONLY)]
+    command = ["clang-tidy", "--quiet", f"--config-file={ROOT}/.clang-tidy", str(unit.source)]
+    outcome = subprocess.run(
+        [*command, "--", *flags, *CLANG_FLAGS], cwd=unit.folder, capture_output=True, text=True, check=False
+    )
     if outcome.returncode != 0:
         print(outcome.stdout or outcome.stderr, flush=True)
         return False

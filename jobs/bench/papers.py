@@ -1,6 +1,6 @@
 """The experiments of Battaglia, D'Alves and Chourdia, beside their published figures.
 
-./run bench papers [KSPACE [OPTION...]] takes that scan, with options such as --maps, in place of a simulated one.
+Arguments, if any, are a scan and its options, such as --maps, to take in place of a simulated one.
 """
 
 import statistics
@@ -198,9 +198,7 @@ def chourdia(random: np.random.Generator) -> None:
         result = compare_on(matrix, b, 1e-7, "--methods", "eigenvector")["eigenvector"]
         solved += result["converged"] and result["iterations"] <= len(eigenvalues)
         saddles += result["saddle"]
-    print(
-        f"Chourdia's spectra: {solved} of {len(spectra)} reach 1e-7 within n steps, {saddles} of them at a saddle\n"
-    )
+    print(f"Chourdia's spectra: {solved} of {len(spectra)} reach 1e-7 in n steps, {saddles} at a saddle\n")
 
 
 def costs(label: str, result: Report, seconds: float) -> dict[str, object]:

@@ -127,7 +127,8 @@ void compensate_density(const Gridding& gridding, std::span<float> weights) {
   voxels.for_each([&](const Extent& n) {
     float height = 1;
     for (int d = 0; d < 3; ++d)
-      height *= 1 - static_cast<float>(std::abs(n[d])) / static_cast<float>((grid[d] + 1) / 2);
+      const Index reach = (grid[d] + 1) / 2;
+      height *= 1 - static_cast<float>(std::abs(n[d])) / static_cast<float>(reach);
     window[voxels.offset(n)] = height;
   });
 

@@ -68,7 +68,8 @@ TEST_F(Recon, ReportsTheResidualOfTheImageThatItWrites) {
 TEST_F(Recon, WritesItsBestImageAndExitsWith1IfItMissesTheTolerance) {
   write_scan({40, 32, 1});
   EXPECT_TRUE(
-      exited(run({"recon", "kspace", "image", "--maps", "maps", "--max-iter", "2", "--no-preconditioner"}), 1, "--max-iter"));
+      exited(run({"recon", "kspace", "image", "--maps", "maps", "--max-iter", "2", "--no-preconditioner"}), 1,
+             "--max-iter"));
   EXPECT_TRUE(
       succeeded(run({"recon", "kspace", "fixed", "--maps", "maps", "--max-iter", "2", "--tol", "0"})));
   EXPECT_EQ(read("image.cfl"), read("fixed.cfl"));

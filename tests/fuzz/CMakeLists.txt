@@ -18,6 +18,7 @@ list(JOIN unused | unused)
 list(FILTER sources EXCLUDE REGEX "/(${unused})[.]cpp$")
 
 add_executable(fuzzer fuzzer.cpp ${sources})
+set_target_properties(fuzzer PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_features(fuzzer PRIVATE cxx_std_20)
 target_include_directories(fuzzer PRIVATE ${root}/include ${root}/src)
 target_compile_definitions(fuzzer PRIVATE _GLIBCXX_ASSERTIONS

@@ -231,7 +231,8 @@ TEST_F(Raw, StacksATrajectoryAlongThePartitions) {
   EXPECT_EQ(scan.grid, (Extent{16, 16, 4}));
   EXPECT_EQ((*scan.trajectory)[4], Complex(0.375));
   for (Index line = 0; line < 8; ++line)
-    EXPECT_EQ((*scan.trajectory)[6 * line + 2], Complex((line / 2 - 2) / 4.0F));
+    const Index partition = line / 2 - 2;
+    EXPECT_EQ((*scan.trajectory)[6 * line + 2], Complex(partition / 4.0F));
 }
 
 TEST_F(Raw, RefusesByNameWhatItWouldGetWrong) {

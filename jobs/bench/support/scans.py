@@ -17,7 +17,7 @@ WORKLOADS: dict[str, Command] = {
 }
 
 
-def simulate(name: str, *options: str | int | float) -> Path:
+def simulate(name: str, *options: str | float | Path) -> Path:
     """The folder of a new scan. Without options, `name` is that of a workload."""
     folder = work_folder("scans") / name
     run([EIGENSTEP, "simulate", folder, *(options or WORKLOADS[name])])
