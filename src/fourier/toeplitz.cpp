@@ -126,9 +126,10 @@ void compensate_density(const Gridding& gridding, std::span<float> weights) {
   const Box voxels{{-(grid[0] / 2), -(grid[1] / 2), -(grid[2] / 2)}, grid};
   voxels.for_each([&](const Extent& n) {
     float height = 1;
-    for (int d = 0; d < 3; ++d)
+    for (int d = 0; d < 3; ++d) {
       const Index reach = (grid[d] + 1) / 2;
       height *= 1 - static_cast<float>(std::abs(n[d])) / static_cast<float>(reach);
+    }
     window[voxels.offset(n)] = height;
   });
 

@@ -230,9 +230,10 @@ TEST_F(Raw, StacksATrajectoryAlongThePartitions) {
   ASSERT_EQ(scan.trajectory->shape(), Shape({3, 2, 8}));
   EXPECT_EQ(scan.grid, (Extent{16, 16, 4}));
   EXPECT_EQ((*scan.trajectory)[4], Complex(0.375));
-  for (Index line = 0; line < 8; ++line)
+  for (Index line = 0; line < 8; ++line) {
     const Index partition = line / 2 - 2;
     EXPECT_EQ((*scan.trajectory)[6 * line + 2], Complex(partition / 4.0F));
+  }
 }
 
 TEST_F(Raw, RefusesByNameWhatItWouldGetWrong) {
