@@ -34,7 +34,8 @@ class Scan:
 def best_seconds(command: Command, phase: str, repeats: int = 5) -> float:
     """For each product. The least of several runs, since other work on the machine only ever adds."""
     reports = [report_of(command) for _ in range(repeats)]
-    return float(min(report["seconds"][phase] / report["products"] for report in reports))
+    key = "solve_seconds" if phase == "products" else "seconds"
+    return float(min(report[key][phase] / report["products"] for report in reports))
 
 
 def sizes(peak: float) -> None:

@@ -11,6 +11,10 @@ using Vector [[gnu::vector_size(__BIGGEST_ALIGNMENT__)]] = float;
 // Enough independent chains to hide the latency, and few enough to stay in registers.
 constexpr int chains = 12, steps = 10'000'000, lanes = sizeof(Vector) / sizeof(float);
 
+// The compiler may neither know the one nor drop the other.
+volatile float opaque_seed = 0.5F;
+thread_local volatile float result;
+
 float iterate(float seed) {
   Vector values[chains];
   for (int chain = 0; chain < chains; ++chain) values[chain] = Vector{} + seed * static_cast<float>(chain);
@@ -30,10 +34,7 @@ int main() {
   for (int run = 0; run < 20; ++run) {
     const double start = omp_get_wtime();
 #pragma omp parallel
-    {
-      volatile float unknown = 0.5F;
-      unknown = iterate(unknown);
-    }
+    result = iterate(opaque_seed);
     best = std::max(best, 2.0 * chains * lanes * steps * omp_get_max_threads() / (omp_get_wtime() - start));
   }
   std::printf("%e\n", best);
