@@ -37,19 +37,22 @@ double edge_noise_level(const Scan& scan, Index image) {
   constexpr Index enough_samples = 4096, piece_size = 512, outer_one_in = 8;
   const auto kspace = mix_coils(scan.kspace, scan.coil_mixing);
   const Shape& shape = kspace->shape();
+  const Index coils = shape.channels();
   const Index lines = shape.voxels() / shape[0], lines_a_piece = std::max<Index>(1, piece_size / shape[0]);
-  std::vector<Complex> piece(shape.channels() * lines_a_piece * shape[0]);
+  std::vector<Complex> piece(coils * lines_a_piece * shape[0]);
   std::vector<Sample> samples;
   for (const Index index : scattered_order((lines + lines_a_piece - 1) / lines_a_piece)) {
     const Index first = index * lines_a_piece, count = std::min(lines_a_piece, lines - first) * shape[0];
     kspace->read(image, first, count / shape[0], piece.data());
     for (Index i = 0; i < count; ++i) {
       double power = 0;
-      for (Index coil = 0; coil < shape.channels(); ++coil) {
-        power +=
-            std::norm(std::complex<double>(piece[coil * count + i])) / static_cast<double>(shape.channels());
+      for (Index coil = 0; coil < coils; ++coil) {
+        const double re = piece[coil * count + i].real(), im = piece[coil * count + i].imag();
+        power += re * re + im * im;
       }
-      if (power > 0) samples.push_back({squared_radius(scan, image, first * shape[0] + i), power});
+      if (power == 0) continue;
+      samples.push_back(
+          {squared_radius(scan, image, first * shape[0] + i), power / static_cast<double>(coils)});
     }
     if (std::ssize(samples) >= enough_samples) break;
   }
