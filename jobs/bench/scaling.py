@@ -52,12 +52,12 @@ def study_latency(repeats: int) -> None:
     errors = [abs(row["error_percent"]) for row in delayed if row["delay_us"] > 0]
     mean = sum(errors) / len(errors)
     print(f"The model's error on delayed runs: {mean:.1f} % on average, {max(errors):.1f} % at most.")
-    if (crossover := model.crossover_us(delayed)) is None:
-        print("Eigenstep did not beat both CGs, even at the longest delay.\n")
-    else:
-        print(f"Eigenstep beat both CGs above a delay of {crossover:.0f} µs.\n")
+    for tree in model.TREES:
+        crossover = model.crossover_us(delayed, tree)
+        when = "at no delay that was tried" if crossover is None else f"above a delay of {crossover:.0f} µs"
+        print(f"With reductions as on {tree} ranks, eigenstep beat both CGs {when}.")
 
-    print("Predicted seconds, which are not measurements:\n")
+    print("\nPredicted seconds, which are not measurements:\n")
     predicted = model.predict(models)
     publish("prediction", predicted)
     plots.plot_delays(delayed, describe_machine(), work_folder("scaling") / "delays.png")

@@ -125,7 +125,8 @@ bool Stencil7<Real>::is_interior(Block block) const {
   return block.first >= plane && block.first + block.size + plane <= space_.local_size();
 }
 
-/// Goes through the block a line of the grid at a time.
+/// A plane's first line, its inner lines and its last line are each one run, whose lines' ends are then
+/// redone.
 template <class Real>
 void Stencil7<Real>::multiply_block(Block block, const Real* x, Real* y) const {
   static constexpr std::array<Real, Block::capacity> zeros{};
@@ -134,24 +135,26 @@ void Stencil7<Real>::multiply_block(Block block, const Real* x, Real* y) const {
   const auto centre = static_cast<Real>(weights_.centre);
   Terms<Real> terms{.weights = {weight(2), weight(1), weight(0), centre, weight(0), weight(1), weight(2)}};
 
-  Index i = (space_.first() + block.first) % line, j = (space_.first() + block.first) / line % grid_[1];
   for (Index first = block.first, last = first + block.size; first < last;) {
-    const Index count = std::min(last - first, line - i);
+    const Index in_plane = (space_.first() + first) % plane, i = in_plane % line;
+    const bool has_previous = in_plane >= line, has_next = in_plane < plane - line;
+    const Index count = std::min(last - first, has_previous && has_next ? plane - line - in_plane : line - i);
     const auto run = [&](Index offset) {
       const Index start = first + offset;
       if (start >= 0 && start + count <= space_.local_size()) return x + start;
       const Window& window = windows_[start < 0 ? 0 : 1];
       return &window.values[space_.first() + start - window.first];
     };
-    const Real* previous_line = j > 0 ? run(-line) : zeros.data();
-    const Real* next_line = j + 1 < grid_[1] ? run(line) : zeros.data();
+    const Real* previous_line = has_previous ? run(-line) : zeros.data();
+    const Real* next_line = has_next ? run(line) : zeros.data();
     terms.runs = {run(-plane), previous_line, run(-1), run(0), run(1), next_line, run(plane)};
     combine(terms, count, y + first);
-    if (i == 0) y[first] = combine_at_end(terms, 0, false, line > 1);
-    if (i + count == line) y[first + count - 1] = combine_at_end(terms, count - 1, line > 1, false);
+    for (Index start = -i; start < count; start += line) {
+      const Index end = start + line - 1;
+      if (start >= 0) y[first + start] = combine_at_end(terms, start, false, line > 1);
+      if (end < count) y[first + end] = combine_at_end(terms, end, line > 1, false);
+    }
     first += count;
-    i = 0;
-    j = j + 1 < grid_[1] ? j + 1 : 0;
   }
 }
 

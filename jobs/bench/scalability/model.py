@@ -7,6 +7,7 @@ With n unknowns on a rank, a product and the vector updates around it take
 for m bytes of halo and R reductions. `interior` is the time spent on rows that need no halo.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,8 @@ from bench.support import ROOT, mpirun, run
 SIDES = (32, 48, 72, 112)
 DELAYED_SIDE = 48
 DELAYS_US = (0, 10, 20, 50, 100, 200, 500, 1000)
+TREES = (2, 1024)
+"""Delayed runs have two ranks, and their reductions wait as long as they would on this many."""
 PREDICTED_SIDE = 512
 
 
@@ -42,38 +45,53 @@ def fit_network(transport: str) -> Network:
     return Network(transport, float(latency), float(1 / per_byte))
 
 
-def halo_bytes(side: int, ranks: int) -> int:
-    """A rank has consecutive rows, and takes a plane of doubles from either side."""
-    return 8 * side**2 * min(2, ranks - 1)
+@dataclass(frozen=True)
+class Share:
+    """A rank's part of the grid."""
+
+    unknowns: float
+    halo: float
+    """The unknowns that it takes from other ranks."""
+    hops: int
+    """The messages, one after another, of a reduction."""
 
 
-def communication(side: int, ranks: int, network: Network, reductions: float, product: float) -> float:
+def slabs(side: int, ranks: int, tree: int | None = None) -> Share:
+    """As in stencil7: a rank has consecutive rows, and takes a plane from either side."""
+    return Share(side**3 / ranks, side**2 * min(2, ranks - 1), math.ceil(math.log2(tree or ranks)))
+
+
+def cubes(side: int, ranks: int) -> Share:
+    """As a user's own operator might have it: a rank takes six faces."""
+    return replace(slabs(side, ranks), halo=6 * (side**3 / ranks) ** (2 / 3))
+
+
+def communication(share: Share, network: Network, reductions: float, product: float) -> float:
     """The seconds that messages add to a product which by itself takes `product`."""
-    halo = halo_bytes(side, ranks)
-    interior = product * max(0.0, 1 - halo / 8 / (side**3 / ranks))
-    exchange = halo / network.bandwidth + max(0.0, network.latency - interior)
-    return exchange + reductions * math.ceil(math.log2(ranks)) * network.latency
+    interior = product * max(0.0, 1 - share.halo / share.unknowns)
+    exchange = 8 * share.halo / network.bandwidth + max(0.0, network.latency - interior)
+    return exchange + reductions * share.hops * network.latency
 
 
-def solve(method: str, side: int, delay_us: float, repeats: int) -> Row:
+def solve(method: str, side: int, repeats: int, delay_us: float = 0, tree: int = 2) -> Row:
     words = [*stencil(side).words, "--method", method]
-    return quickest([on_ranks(words, 2, delay_us=delay_us) for _ in range(repeats)])
+    return quickest([on_ranks(words, 2, delay_us=delay_us, tree=tree) for _ in range(repeats)])
 
 
 class Model:
     """One method, calibrated on two ranks with no delay."""
 
     def __init__(self, method: str, network: Network, repeats: int) -> None:
-        reports = [solve(method, side, 0, repeats) for side in SIDES]
+        reports = [solve(method, side, repeats) for side in SIDES]
         self.products = [report["products"] for report in reports]
         self.reductions = [report["reductions"] for report in reports]
         self.product_cost, self.whole_cost = [], []
         for side, report in zip(SIDES, reports, strict=True):
-            count, unknowns = report["products"], side**3 / 2
-            product = report["solve_seconds"]["products"] / count - halo_bytes(side, 2) / network.bandwidth
-            messages = communication(side, 2, network, report["reductions"] / count, product)
-            self.product_cost.append(product / unknowns)
-            self.whole_cost.append((report["seconds"]["solve"] / count - messages) / unknowns)
+            count, share = report["products"], slabs(side, 2)
+            product = report["solve_seconds"]["products"] / count - 8 * share.halo / network.bandwidth
+            messages = communication(share, network, report["reductions"] / count, product)
+            self.product_cost.append(product / share.unknowns)
+            self.whole_cost.append((report["seconds"]["solve"] / count - messages) / share.unknowns)
 
     @staticmethod
     def _count(counts: list[int], side: int) -> float:
@@ -82,36 +100,37 @@ class Model:
             return float(np.interp(side, SIDES, counts))
         return counts[-1] * side / SIDES[-1]
 
-    def seconds(self, side: int, ranks: int, network: Network) -> float:
-        unknowns = side**3 / ranks
+    def seconds(self, side: int, share: Share, network: Network) -> float:
         calibrated = np.log(np.array(SIDES) ** 3 / 2)
         product, whole = (
-            unknowns * float(np.interp(math.log(unknowns), calibrated, cost))
+            share.unknowns * float(np.interp(math.log(share.unknowns), calibrated, cost))
             for cost in (self.product_cost, self.whole_cost)
         )
         products, reductions = self._count(self.products, side), self._count(self.reductions, side)
-        return products * (whole + communication(side, ranks, network, reductions / products, product))
+        return products * (whole + communication(share, network, reductions / products, product))
 
 
 def check(models: dict[str, Model], network: Network, repeats: int) -> list[Row]:
     """Delayed runs, none of which the models have seen."""
     rows = []
-    for delay_us in DELAYS_US:
-        for method in METHODS:
-            report = solve(method, DELAYED_SIDE, delay_us, repeats)
-            slower = replace(network, latency=network.latency + delay_us * 1e-6)
-            measured, modelled = report["seconds"]["solve"], models[method].seconds(DELAYED_SIDE, 2, slower)
-            rows.append(
-                {"delay_us": delay_us, "method": method}
-                | {key: report[key] for key in ("products", "reductions")}
-                | {"seconds": measured, "model": modelled, "error_percent": 100 * (modelled / measured - 1)}
-            )
+    for tree, delay_us, method in itertools.product(TREES, DELAYS_US, METHODS):
+        report = solve(method, DELAYED_SIDE, repeats, delay_us, tree)
+        slower = replace(network, latency=network.latency + delay_us * 1e-6)
+        measured = report["seconds"]["solve"]
+        modelled = models[method].seconds(DELAYED_SIDE, slabs(DELAYED_SIDE, 2, tree), slower)
+        rows.append(
+            {"tree": tree, "delay_us": delay_us, "method": method}
+            | {key: report[key] for key in ("products", "reductions")}
+            | {"seconds": measured, "model": modelled, "error_percent": 100 * (modelled / measured - 1)}
+        )
     return rows
 
 
-def crossover_us(delayed: list[Row]) -> float | None:
+def crossover_us(delayed: list[Row], tree: int) -> float | None:
     """The delay from which on eigenstep was quicker than both CGs, interpolated between two runs."""
-    seconds = {(row["delay_us"], row["method"]): float(row["seconds"]) for row in delayed}
+    seconds = {
+        (row["delay_us"], row["method"]): float(row["seconds"]) for row in delayed if row["tree"] == tree
+    }
     lead = [min(seconds[at, "cg"], seconds[at, "cg-single"]) - seconds[at, "eigenstep"] for at in DELAYS_US]
     behind = [i for i, margin in enumerate(lead) if margin <= 0]
     if not behind:
@@ -124,8 +143,12 @@ def crossover_us(delayed: list[Row]) -> float | None:
 
 def predict(models: dict[str, Model]) -> list[Row]:
     return [
-        {"network": network.name, "ranks": ranks}
-        | {method: models[method].seconds(PREDICTED_SIDE, ranks, network) for method in METHODS}
+        {"shares": split.__name__, "network": network.name, "ranks": ranks}
+        | {
+            name: models[name].seconds(PREDICTED_SIDE, split(PREDICTED_SIDE, ranks), network)
+            for name in METHODS
+        }
+        for split in (slabs, cubes)
         for network in ASSUMED_NETWORKS
         for ranks in (2**power for power in range(4, 13))
     ]

@@ -1,6 +1,7 @@
 // Counts, times and delays a program's messages through MPI's profiling interface. Load it with LD_PRELOAD.
 //   SHIM_OUTPUT    where the first rank writes the totals, as JSON
 //   SHIM_DELAY_US  microseconds added to each message's latency; the ranks must share a node, for its clock
+//   SHIM_RANKS     delay a reduction as if it were over this many ranks
 #include <mpi.h>
 
 #include <array>
@@ -84,8 +85,10 @@ int MPI_Allreduce(const void* in, void* out, int count, MPI_Datatype type, MPI_O
   const Timer timer(reduction_seconds);
   ++totals[reductions];
   const int status = PMPI_Allreduce(in, out, count, type, operation, comm);
+  static const char* const imitated = std::getenv("SHIM_RANKS");
   int ranks = 0;
   PMPI_Comm_size(comm, &ranks);
+  if (imitated != nullptr) ranks = std::atoi(imitated);
   if (delay() > 0) wait_until(now() + std::ceil(std::log2(ranks)) * delay());
   return status;
 }

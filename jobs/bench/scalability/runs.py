@@ -59,14 +59,17 @@ def on_threads(words: Command, threads: int) -> Row:
     return report_of([EIGENSTEP, *words, "--threads", threads], binding)
 
 
-def on_ranks(words: Command, ranks: int, transport: str = "shared memory", delay_us: float = 0) -> Row:
-    """The report, with the shim's totals under "mpi"."""
+def on_ranks(
+    words: Command, ranks: int, transport: str = "shared memory", delay_us: float = 0, tree: int | None = None
+) -> Row:
+    """The report, with the shim's totals under "mpi". Reductions are delayed as on `tree` ranks."""
     with tempfile.TemporaryDirectory(dir=work_folder("scaling")) as folder:
         totals = Path(folder) / "totals.json"
         shim = [
             f"LD_PRELOAD={ROOT}/build/libmpi_shim.so",
             f"SHIM_OUTPUT={totals}",
             f"SHIM_DELAY_US={delay_us}",
+            f"SHIM_RANKS={tree or ranks}",
         ]
         launcher = mpirun(ranks, *TRANSPORTS[transport])
         report = report_of([*launcher, "env", *shim, EIGENSTEP, *words, "--threads", 1])
