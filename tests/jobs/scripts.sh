@@ -69,14 +69,7 @@ test_mpirun() {
 
 submit() { sbatch --parsable --nodes=1 "$@"; }
 shows() { scontrol show job "$1" | grep -q "$2"; }
-# Slurm holds a requeued job back for a while, unless it is told otherwise.
-queue_is_empty() {
-  local job
-  for job in $(squeue --noheader --states=PENDING --format=%i); do
-    scontrol update JobId="$job" StartTime=now 2>/dev/null || true
-  done
-  [[ -z $(squeue --noheader) ]]
-}
+queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
 
 test_slurm() {
   local job two_ranks=(--ntasks-per-node=2 --cpus-per-task=1)
