@@ -9,6 +9,7 @@
 #include "frame/method_options.hpp"
 #include "frame/solver_options.hpp"
 #include "io/messages.hpp"
+#include "minimize/line_search.hpp"
 #include "minimize/test_functions.hpp"
 #include "problem_input.hpp"
 
@@ -18,15 +19,6 @@ namespace {
 bool names_a_function(const std::string& name) {
   return std::find(test_function_names.begin(), test_function_names.end(), name) != test_function_names.end();
 }
-
-constexpr std::array<std::pair<std::string_view, LineSearch>, 6> line_searches{{
-    {"exact", LineSearch::exact},
-    {"golden-section", LineSearch::golden_section},
-    {"quadratic", LineSearch::quadratic},
-    {"cubic", LineSearch::cubic},
-    {"armijo", LineSearch::armijo},
-    {"strong-wolfe", LineSearch::strong_wolfe},
-}};
 
 /// A row of the table for a linear method, and for a minimiser. Each is printed as soon as it is known.
 constexpr std::string_view linear_row = "{:<20} {:>10} {:>9} {:>10} {:>9} {:>9}  {}\n";
@@ -99,10 +91,8 @@ class Compare final : public Command {
 
  private:
   void declare_function_options(Arguments& arguments) {
-    std::vector<std::string> names;
-    for (const auto& entry : line_searches) names.emplace_back(entry.first);
     arguments.add("--line-search", line_search_, "For a test function (default: each method's own)")
-        .one_of(names);
+        .one_of({line_search_names.begin(), line_search_names.end()});
     arguments.add("--scaled-first-step", scaled_first_step_,
                   "Begin each line search at the scaled method's step");
     arguments.add("--step-tol", step_tolerance_, "For a test function, also stop at a step shorter than this")
@@ -201,9 +191,7 @@ class Compare final : public Command {
                             .max_iterations = max_iterations_,
                             .minimum = method_options_.minimum().value_or(function.minimum),
                             .scaled_first_step = scaled_first_step_};
-    for (const auto& [search_name, search] : line_searches) {
-      if (line_search_ == search_name) options.line_search = search;
-    }
+    if (line_search_) options.line_search = line_search_named(*line_search_);
     const std::vector<Minimizer> methods = chosen(all_minimizers(), minimizer_named);
     job.report()["tolerance"] = options.tolerance;
     job.print(fmt::format(function_row, "method", "iterations", "evaluations", "gradients", "reductions",

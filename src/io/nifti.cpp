@@ -83,7 +83,7 @@ Preamble describe(const std::string& path, const Shape& shape, const AxisList& o
   header.bitpix = 32;
   header.vox_offset = sizeof(Preamble);
   header.scl_slope = 1;
-  fmt::format_to_n(header.descrip, sizeof(header.descrip) - 1, "eigenstep {}", version());
+  fmt::format("eigenstep {}", version()).copy(header.descrip, sizeof(header.descrip) - 1);
   std::copy_n("n+1", 4, header.magic);
   if (geometry.voxel_size) {
     std::copy_n(geometry.voxel_size->begin(), 3, &header.pixdim[1]);

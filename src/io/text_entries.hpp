@@ -35,6 +35,9 @@ struct PieceSummary {
 Index place_pieces(std::span<PieceSummary> pieces, const TextFile& file, std::optional<Index> promised,
                    const Communicator& ranks);
 
+/// Refuses a file of which this rank could not hold and sort `count` entries.
+void require_room(const TextFile& file, Index count, std::size_t entry_bytes);
+
 template <class Scalar>
 struct TextEntries {
   std::vector<Buffer<Entry<Scalar>>> batches;
@@ -79,12 +82,18 @@ TextEntries<Scalar> parse_entries(TextFile& file, std::optional<Index> promised,
       const std::lock_guard lock(mutex);
       result.total += summary.entries;
       if (!summary.fault.empty() || (promised && result.total > *promised)) refused = true;
+      require_room(file, result.total, sizeof(Entry<Scalar>));
       result.batches.push_back(std::move(batch));
       summaries.push_back(std::move(summary));
     }
   };
 
-  ranks.together([&] { parallel_for(available_threads(), parse_pieces); });
+  ranks.together([&] {
+    // A file that is too short for its promise gets a better message at its end.
+    if (promised && *promised <= file.most_bytes() / 2)
+      require_room(file, *promised / ranks.size(), sizeof(Entry<Scalar>));
+    parallel_for(available_threads(), parse_pieces);
+  });
   result.total = place_pieces(summaries, file, promised, ranks);
   for (const PieceSummary& summary : summaries) result.places.push_back(summary.entries_before);
   return result;

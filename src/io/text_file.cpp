@@ -9,7 +9,7 @@ namespace {
 
 constexpr Index small_read = Index{1} << 16;
 constexpr Index streamed_piece = Index{1} << 20;
-constexpr Index longest_line = Index{1} << 28;
+constexpr Index longest_line = Index{1} << 26;
 
 std::span<std::byte> tail_bytes(std::string& text, std::size_t from) {
   return std::as_writable_bytes(std::span(text)).subspan(from);
@@ -31,6 +31,11 @@ TextFile::TextFile(const std::string& path, const Communicator& ranks)
       rank_count_(ranks.size()) {
   read_more(small_read);
   detect_encoding();
+}
+
+Index TextFile::most_bytes() const {
+  constexpr Index best_deflation = 1032;
+  return gzipped_ ? best_deflation * file_.size() : file_.size();
 }
 
 void TextFile::detect_encoding() {

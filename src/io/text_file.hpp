@@ -26,6 +26,8 @@ class TextFile {
   TextFile(const std::string& path, const Communicator& ranks);
 
   const std::string& path() const { return file_.path(); }
+  /// A bound on the length of its text.
+  Index most_bytes() const;
 
   /// The next line with its '\n', good until the next call. Nothing at the end of the file.
   std::optional<std::string_view> peek_line();

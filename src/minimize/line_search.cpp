@@ -147,4 +147,13 @@ std::optional<double> fit_parabolas(const Line& line) {
   return strong_wolfe(line, 1, 0.9);
 }
 
+LineSearch line_search_named(const std::string& wanted) {
+  std::string names;
+  for (std::size_t i = 0; i < line_search_names.size(); ++i) {
+    if (wanted == line_search_names[i]) return static_cast<LineSearch>(i);
+    names.append(i == 0 ? "" : ", ").append(line_search_names[i]);
+  }
+  throw Error("there is no line search '" + wanted + "': choose one of " + names);
+}
+
 }  // namespace eigenstep

@@ -3,9 +3,16 @@
 
 #include <eigenstep/minimize.hpp>
 
+#include <array>
 #include <optional>
 
 namespace eigenstep {
+
+/// As the command and Python spell them, in the order of LineSearch.
+inline constexpr std::array line_search_names{"exact", "golden-section", "quadratic",
+                                              "cubic", "armijo",         "strong-wolfe"};
+/// Throws Error, with the choices, for an unknown name.
+LineSearch line_search_named(const std::string& wanted);
 
 struct LinePoint {
   double step = 0;

@@ -6,6 +6,7 @@
 
 #include <cmath>
 
+#include "core/memory.hpp"
 #include "mri/coil_maps.hpp"
 #include "mri/mixed_coils.hpp"
 #include "mri/sense/cartesian.hpp"
@@ -45,6 +46,15 @@ void check_crop(const Extent& crop, const Extent& grid) {
   }
 }
 
+/// The least that a solve holds: an image, and a rank's share of the maps, the solution and Aᴴy.
+void check_memory(const Shape& solved, const std::string& name, const Communicator& ranks) {
+  const double images = 1 + static_cast<double>(solved[axis::coil] + 2) / ranks.size();
+  ranks.together([&] {
+    require_memory(images * static_cast<double>(solved.voxels()) * sizeof(Complex),
+                   fmt::format("{}: reconstructing {}", name, solved.to_string()));
+  });
+}
+
 }  // namespace
 
 SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> maps,
@@ -58,6 +68,9 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   }
   const Extent grid = off_grid_ ? off_grid_->grid() : scan_.kspace->shape().extent();
   if (scan_.crop) check_crop(*scan_.crop, grid);
+  kspace_ = mix_coils(scan_.kspace, scan_.coil_mixing);
+  check_memory(Shape(grid, kspace_->shape()[axis::coil]), name_of(*scan_.kspace, "the k-space"),
+               options.communicator);
   if (maps_are_estimated_) {
     EstimatedMaps estimated = estimate_maps(scan_, {.sets = options.sets}, options.communicator);
     maps = std::move(estimated.maps);
@@ -69,7 +82,6 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   for (int axis = 0; axis < 3; ++axis) image_shape_[axis] = grid[axis];
   image_shape_[axis::coil] = 1;
   image_shape_[axis::set] = maps->shape()[axis::set];
-  kspace_ = mix_coils(scan_.kspace, scan_.coil_mixing);
   maps_ = mix_coils(std::move(maps), scan_.coil_mixing);
 }
 

@@ -1,5 +1,6 @@
 """Holds the command's files to independent readers and writers: NumPy, SciPy, h5py, nibabel and Pillow."""
 
+import gzip
 import os
 import subprocess
 import tempfile
@@ -40,8 +41,8 @@ class Formats(unittest.TestCase):
         outcome = self.launch(arguments)
         self.assertEqual(outcome.returncode, 0, outcome.stderr)
 
-    def refuse(self, arguments: str, phrase: str) -> None:
-        outcome = self.launch(f"recon {arguments} wrong.npy --threads 1", "prlimit --as=1000000000")
+    def refuse(self, arguments: str, phrase: str, command: str = "recon {} wrong.npy") -> None:
+        outcome = self.launch(f"{command.format(arguments)} --threads 1", "prlimit --as=1000000000")
         self.assertEqual(outcome.returncode, 2, outcome.stderr)
         self.assertIn(phrase, outcome.stderr)
 
@@ -131,6 +132,18 @@ class Formats(unittest.TestCase):
         self.refuse("a.h5", "of memory")
         np.lib.format.open_memmap(self.folder / "a.npy", "w+", np.complex64, (48, 4096, 4096))
         self.refuse("a.npy", "of memory")
+        np.lib.format.open_memmap(self.folder / "b.npy", "w+", np.complex64, (512, 512, 256, 4), True)
+        self.refuse("b.npy --axes read,phase,phase2,coil", "b.npy: reconstructing 512 x 512 x 256 x 4 needs")
+
+    def test_small_files_that_inflate_to_too_much(self) -> None:
+        banner = b"%%MatrixMarket matrix coordinate real general\n"
+        for start, piece, command, phrase in (
+            (banner + b"2 2 200000000\n", b"1 1 1\n", "solve {}", "a.gz: reading 200000000 entries needs"),
+            (banner + b"2 2 1\n", b"11", "solve {}", "a line of more than 64 MiB"),
+            (b"", b"1\n", "solve laplace7:2 {}", "a.gz: reading "),
+        ):
+            (self.folder / "a.gz").write_bytes(gzip.compress(start) + 200 * gzip.compress(10**6 * piece))
+            self.refuse("a.gz", phrase, command)
 
 
 if __name__ == "__main__":

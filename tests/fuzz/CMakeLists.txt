@@ -13,7 +13,7 @@ cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
 file(GLOB sources CONFIGURE_DEPENDS
   ${root}/src/core/*.cpp ${root}/src/sparse/*.cpp ${root}/src/io/*.cpp ${root}/src/io/raw/*.cpp)
 # No reader needs the solvers.
-set(unused loop system result matrix_solver .*precondition.* jacobi incomplete_.* chebyshev_.* laplacians)
+set(unused loop system result matrix_solver .*precondition.* jacobi incomplete_.* chebyshev_.*)
 list(JOIN unused | unused)
 list(FILTER sources EXCLUDE REGEX "/(${unused})[.]cpp$")
 

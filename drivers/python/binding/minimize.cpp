@@ -2,6 +2,7 @@
 #include <eigenstep/minimize.hpp>
 
 #include "common.hpp"
+#include "minimize/line_search.hpp"
 
 namespace eigenstep::python {
 
@@ -36,23 +37,6 @@ class PythonObjective final : public Objective {
   Space space_;
   nb::object value_, gradient_, hessian_;
 };
-
-LineSearch line_search_named(const std::string& wanted) {
-  constexpr std::array<std::pair<const char*, LineSearch>, 6> searches = {{
-      {"exact", LineSearch::exact},
-      {"golden-section", LineSearch::golden_section},
-      {"quadratic", LineSearch::quadratic},
-      {"cubic", LineSearch::cubic},
-      {"armijo", LineSearch::armijo},
-      {"strong-wolfe", LineSearch::strong_wolfe},
-  }};
-  std::string names;
-  for (const auto& [known, search] : searches) {
-    if (wanted == known) return search;
-    names.append(names.empty() ? "" : ", ").append(known);
-  }
-  throw Error("there is no line search '" + wanted + "': choose one of " + names);
-}
 
 nb::dict find_minimum(const Vector<double>& x, const nb::kwargs& keywords) {
   const Keywords given(keywords);
