@@ -265,6 +265,13 @@ TEST_F(Raw, RefusesByNameWhatItWouldGetWrong) {
         for (Acquisition& head : raw.acquisitions) head.mark(Acquisition::noise);
       },
       "no line of an image"));
+  EXPECT_TRUE(refuses(
+      [](R& raw) {
+        raw.encoding.image.matrix[1] = 2;
+        for (std::size_t i = 1; i + 1 < raw.acquisitions.size(); ++i)
+          raw.acquisitions[i].mark(Acquisition::dummy);
+      },
+      "every image line lies beyond"));
   const std::string whole = read("raw.h5");
   EXPECT_TRUE(
       fails_with([&] { read_scan(write("cut.h5", whole.substr(0, whole.size() / 2))); }, "truncated"));

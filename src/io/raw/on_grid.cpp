@@ -258,6 +258,10 @@ class GridAssembly final : public Assembly {
       ranges_ = {samples, rows, planes};
       check_coverage();
     }
+    if (lines->repeats().empty()) {
+      fail(raw_.name, "every {} line lies beyond the header's image size of {}; convert the scan again",
+           purpose == Purpose::image ? "image" : "calibration", describe_lengths(grids_.image));
+    }
     lines->allocate();
     return lines;
   }
