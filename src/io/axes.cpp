@@ -232,7 +232,7 @@ std::optional<AxisList> axes_around_coil(std::span<const Index> lengths, int coi
 }
 
 AxisList guess_kspace_axes(const StoredArray& stored) {
-  if (stored.elements() == 0) fail(stored.name, "the array is empty: {}", describe_lengths(stored.lengths));
+  refuse_empty(stored);
   const std::vector<int> positions = long_axes(stored.lengths);
   if (!stored.type.is_complex() && positions.size() > 2 &&
       (stored.lengths[positions.front()] == 2 || stored.lengths[positions.back()] == 2)) {

@@ -140,7 +140,7 @@ void transpose(const ElementReader& read, std::vector<Move> moves, Complex* out)
 
 std::shared_ptr<const ArraySource> arrange(const StoredArray& stored, const AxisList& axes,
                                            const Shape& shape) {
-  if (stored.elements() == 0) fail(stored.name, "the array is empty: {}", describe_lengths(stored.lengths));
+  refuse_empty(stored);
   const Shape ours = shape_of(stored.lengths, axes);
   std::vector<Move> moves;
   for (std::size_t i = 0; i < axes.size(); ++i) {
@@ -162,6 +162,10 @@ std::shared_ptr<const ArraySource> arrange(const StoredArray& stored, const Axis
 
 std::shared_ptr<const ArraySource> arrange(const StoredArray& stored, const AxisList& axes) {
   return arrange(stored, axes, shape_of(stored.lengths, axes));
+}
+
+void refuse_empty(const StoredArray& stored) {
+  if (stored.elements() == 0) fail(stored.name, "the array is empty: {}", describe_lengths(stored.lengths));
 }
 
 }  // namespace eigenstep::io

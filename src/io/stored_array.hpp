@@ -66,4 +66,7 @@ struct Move {
 /// Copies an array to `out` in another order of axes. `moves` has the source's fastest axis first.
 void transpose(const ElementReader& read, std::vector<Move> moves, Complex* out);
 
+/// Throws Error if an axis has length 0.
+void refuse_empty(const StoredArray& stored);
+
 }  // namespace eigenstep::io

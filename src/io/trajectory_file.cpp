@@ -131,6 +131,8 @@ bool could_be_trajectory(const StoredArray& candidate, const StoredArray& kspace
 
 Scan pair_with_trajectory(const StoredArray& kspace, std::string_view axis_names,
                           const StoredArray& trajectory) {
+  refuse_empty(kspace);
+  refuse_empty(trajectory);
   AxisList point_axes = trajectory_axes(trajectory);
   const Lengths points = sample_lengths(shape_of(trajectory.lengths, point_axes));
   AxisList axes = axis_names.empty() ? kspace.axes : named_axes(kspace, axis_names);

@@ -124,7 +124,8 @@ def fuzz(build: Path, target: str, seconds: int) -> bool:
             stderr=subprocess.PIPE,
             check=False,
         )
-    log = [line for line in outcome.stderr.decode(errors="replace").splitlines() if not line.startswith("#")]
+    lines = outcome.stderr.decode(errors="replace").splitlines()
+    log = [line for line in lines if not line.startswith(("#", "\tNEW_FUNC"))]
     print(f"{target}: " + ("\n".join(log) if outcome.returncode else log[-1]), flush=True)
     return outcome.returncode == 0
 

@@ -282,5 +282,14 @@ TEST_F(Trajectories, ArePairedWithTheirSamplesInAnyLayout) {
   }
 }
 
+TEST_F(Trajectories, AreRefusedWhenEmpty) {
+  const auto empty = [&](const std::string& name, const std::string& shape) {
+    return write(name,
+                 test::npy_bytes("{'descr': '<c8', 'fortran_order': False, 'shape': " + shape + "}", ""));
+  };
+  const std::string kspace = empty("k.npy", "(0, 6, 4)"), points = empty("points.npy", "(0, 3, 4)");
+  EXPECT_TRUE(fails_with([&] { read_scan(kspace, {.trajectory = points}); }, "the array is empty"));
+}
+
 }  // namespace
 }  // namespace eigenstep::test
