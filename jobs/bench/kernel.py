@@ -31,11 +31,10 @@ class Scan:
         return self.coils * self.read * points * (10 * math.log2(points) + 16)
 
 
-def best_seconds(command: Command, phase: str, repeats: int = 5) -> float:
+def best_seconds(command: Command, group: str, phase: str, repeats: int = 5) -> float:
     """For each product. The least of several runs, since other work on the machine only ever adds."""
     reports = [report_of(command) for _ in range(repeats)]
-    key = "solve_seconds" if phase == "products" else "seconds"
-    return float(min(report[key][phase] / report["products"] for report in reports))
+    return float(min(report[group][phase] / report["products"] for report in reports))
 
 
 def sizes(peak: float) -> None:
@@ -43,7 +42,7 @@ def sizes(peak: float) -> None:
     shares = []
     for size in SCANNER_SIZES:
         for scan in (Scan(256, (size,), 16), Scan(4, (size, size), 8)):
-            seconds = best_seconds(scan.command(), "products")
+            seconds = best_seconds(scan.command(), "solve_seconds", "products")
             points = math.prod(scan.phase)
             costs.setdefault(size, []).append(seconds / (points * math.log2(points)))
             if size == SCANNER_SIZES[0]:
@@ -52,6 +51,10 @@ def sizes(peak: float) -> None:
     print("The cost for each N log N, over that at 256")
     strip, plane = costs[SCANNER_SIZES[0]]
     print_table([{"N": n, "strips": cost[0] / strip, "planes": cost[1] / plane} for n, cost in costs.items()])
+
+
+def time_and_memory(command: Command) -> tuple[float, float]:
+    return best_seconds(command, "seconds", "solve", 3), time_process(command, 1).peak_megabytes
 
 
 def growth() -> None:
@@ -63,11 +66,11 @@ def growth() -> None:
         "coils": Scan(small.read, small.phase, 10 * small.coils),
     }.items():
         command = scan.command()
-        measured[name] = best_seconds(command, "solve", 3), time_process(command, 1).peak_megabytes
+        measured[name] = time_and_memory(command)
     measured_rows = []
     for edge in (100, 216):
         command = [EIGENSTEP, "solve", f"laplace7:{edge}", "--tol", 0, "--max-iter", ITERATIONS]
-        measured_rows.append((best_seconds(command, "solve", 3), time_process(command, 1).peak_megabytes))
+        measured_rows.append(time_and_memory(command))
     pairs = {name: (measured[""], measured[name]) for name in ("tiles", "coils")}
     pairs["rows"] = measured_rows[0], measured_rows[1]
     print_table(

@@ -11,7 +11,7 @@ using Vector [[gnu::vector_size(__BIGGEST_ALIGNMENT__)]] = float;
 // Enough independent chains to hide the latency, and few enough to stay in registers.
 constexpr int chains = 12, steps = 10'000'000, lanes = sizeof(Vector) / sizeof(float);
 
-// The compiler may neither know the one nor drop the other.
+// Both are volatile, or the compiler would fold the arithmetic or drop it as unused.
 volatile float opaque_seed = 0.5F;
 thread_local volatile float result;
 

@@ -50,9 +50,8 @@ double edge_noise_level(const Scan& scan, Index image) {
         const double re = piece[coil * count + i].real(), im = piece[coil * count + i].imag();
         power += re * re + im * im;
       }
-      if (power == 0) continue;
-      samples.push_back(
-          {squared_radius(scan, image, first * shape[0] + i), power / static_cast<double>(coils)});
+      power /= static_cast<double>(coils);
+      if (power > 0) samples.push_back({squared_radius(scan, image, first * shape[0] + i), power});
     }
     if (std::ssize(samples) >= enough_samples) break;
   }
