@@ -12,7 +12,7 @@ target_include_directories(eigenstep_command PRIVATE drivers/cli)
 target_link_libraries(eigenstep_command PRIVATE
   eigenstep::mri eigenstep::io OpenMP::OpenMP_CXX fmt::fmt CLI11::CLI11 nlohmann_json::nlohmann_json)
 # These two run for microseconds, and optimising them would double their build.
-set_property(SOURCE drivers/cli/frame/parser.cpp drivers/cli/frame/json.cpp PROPERTY COMPILE_OPTIONS -O0)
+set_property(SOURCE drivers/cli/common/parser.cpp drivers/cli/common/json.cpp PROPERTY COMPILE_OPTIONS -O0)
 
 add_executable(demo_picture EXCLUDE_FROM_ALL drivers/demo/picture.cpp)
 eigenstep_configure(demo_picture)

@@ -6,7 +6,7 @@ pkg_check_modules(EIGENSTEP_MATIO REQUIRED IMPORTED_TARGET matio)
 pkg_search_module(EIGENSTEP_HDF5 REQUIRED IMPORTED_TARGET hdf5-serial hdf5)
 find_path(NIFTI_INCLUDE_DIR nifti1.h PATH_SUFFIXES nifti REQUIRED)
 
-eigenstep_library(io io)
+eigenstep_library(io io raw)
 target_include_directories(eigenstep_io SYSTEM PRIVATE ${NIFTI_INCLUDE_DIR})
 target_link_libraries(eigenstep_io
   PUBLIC eigenstep::solvers
@@ -14,11 +14,11 @@ target_link_libraries(eigenstep_io
 
 # HDF5, ISMRMRD and matio bring some forty shared libraries, which take longer to load than a slice takes to
 # reconstruct. So src/io/module is a module of its own, loaded when a file needs it. It links none of our
-# libraries. src/io/module.cpp says where it is looked for.
+# libraries. src/io/module/loader.cpp says where it is looked for.
 get_target_property(io_sources eigenstep_io SOURCES)
 set(module_sources ${io_sources})
-list(FILTER io_sources EXCLUDE REGEX "/src/io/module/[^/]+$")
-list(FILTER module_sources INCLUDE REGEX "/src/io/module/[^/]+$")
+list(FILTER io_sources EXCLUDE REGEX "/src/io/module/(hdf5|ismrmrd|mat)[.]cpp$")
+list(FILTER module_sources INCLUDE REGEX "/src/io/module/(hdf5|ismrmrd|mat)[.]cpp$")
 set_property(TARGET eigenstep_io PROPERTY SOURCES ${io_sources})
 
 add_library(eigenstep_formats MODULE ${module_sources})
@@ -34,7 +34,7 @@ add_dependencies(eigenstep_io eigenstep_formats)
 target_link_options(eigenstep_io INTERFACE
   "$<INSTALL_INTERFACE:-Wl,-rpath,$<INSTALL_PREFIX>/${CMAKE_INSTALL_LIBDIR}/eigenstep>"
   "$<BUILD_INTERFACE:$<$<NOT:$<BOOL:${PROJECT_IS_TOP_LEVEL}>>:-Wl,-rpath,${PROJECT_BINARY_DIR}>>")
-set_property(SOURCE src/io/module.cpp PROPERTY COMPILE_DEFINITIONS
+set_property(SOURCE src/io/module/loader.cpp PROPERTY COMPILE_DEFINITIONS
   EIGENSTEP_MODULE_NAME="eigenstep-formats-${PROJECT_VERSION}${CMAKE_SHARED_MODULE_SUFFIX}"
   EIGENSTEP_LIBDIR="${CMAKE_INSTALL_LIBDIR}" EIGENSTEP_FULL_LIBDIR="${CMAKE_INSTALL_FULL_LIBDIR}")
 

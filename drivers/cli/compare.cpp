@@ -4,11 +4,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "frame/checkpoints.hpp"
-#include "frame/command.hpp"
-#include "frame/method_options.hpp"
-#include "frame/solver_options.hpp"
-#include "io/messages.hpp"
+#include "common/checkpoints.hpp"
+#include "common/command.hpp"
+#include "common/method_options.hpp"
+#include "common/solver_options.hpp"
+#include "io/bytes/messages.hpp"
 #include "minimize/line_search.hpp"
 #include "minimize/test_functions.hpp"
 #include "problem_input.hpp"

@@ -1,13 +1,13 @@
 // eigenstep info: what a file holds, and how the other subcommands would take it.
 #include <algorithm>
 
-#include "frame/command.hpp"
-#include "frame/scan_input.hpp"
+#include "common/command.hpp"
+#include "common/scan_input.hpp"
 #include "io/array_files.hpp"
-#include "io/axes.hpp"
-#include "io/hdf5.hpp"
-#include "io/matrix_files.hpp"
-#include "io/messages.hpp"
+#include "io/arrays/axes.hpp"
+#include "io/bytes/messages.hpp"
+#include "io/matrices/matrix_files.hpp"
+#include "io/scanners/hdf5.hpp"
 #include "matrix_input.hpp"
 #include "sparse/partition.hpp"
 

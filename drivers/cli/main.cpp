@@ -1,10 +1,10 @@
 #include <algorithm>
 #include <new>
 
-#include "frame/parser.hpp"
-#include "frame/ranks.hpp"
-#include "frame/signals.hpp"
-#include "frame/terminal.hpp"
+#include "common/parser.hpp"
+#include "common/ranks.hpp"
+#include "common/signals.hpp"
+#include "common/terminal.hpp"
 
 namespace eigenstep::cli {
 

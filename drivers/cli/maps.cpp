@@ -1,6 +1,6 @@
 // eigenstep maps KSPACE MAPS
-#include "frame/command.hpp"
-#include "frame/scan_input.hpp"
+#include "common/command.hpp"
+#include "common/scan_input.hpp"
 #include "io/array_files.hpp"
 #include "mri/coil_maps.hpp"
 

@@ -4,9 +4,9 @@
 
 #include <charconv>
 
-#include "frame/lambda_option.hpp"
-#include "io/matrix_files.hpp"
-#include "io/messages.hpp"
+#include "common/lambda_option.hpp"
+#include "io/bytes/messages.hpp"
+#include "io/matrices/matrix_files.hpp"
 #include "sparse/partition.hpp"
 
 namespace eigenstep::cli {

@@ -2,7 +2,7 @@
 // Every rank must make each call.
 #pragma once
 
-#include "frame/job.hpp"
+#include "common/job.hpp"
 #include "sparse/matrix_solver.hpp"
 
 namespace eigenstep::cli {

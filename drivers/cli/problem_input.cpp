@@ -1,9 +1,9 @@
 #include "problem_input.hpp"
 
 #include "io/array_files.hpp"
-#include "io/input_file.hpp"
-#include "io/messages.hpp"
-#include "io/npy_header.hpp"
+#include "io/arrays/npy_header.hpp"
+#include "io/bytes/input_file.hpp"
+#include "io/bytes/messages.hpp"
 
 namespace eigenstep::cli {
 

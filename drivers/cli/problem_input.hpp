@@ -1,7 +1,7 @@
 // An INPUT that is either a matrix or a scan, for the subcommands that take both. Every rank makes each call.
 #pragma once
 
-#include "frame/scan_input.hpp"
+#include "common/scan_input.hpp"
 #include "matrix_input.hpp"
 #include "mri/image_operator.hpp"
 

@@ -1,10 +1,10 @@
 #include <eigenstep/recon.hpp>
 
-#include "frame/command.hpp"
-#include "frame/lambda_option.hpp"
-#include "frame/noise_outputs.hpp"
-#include "frame/scan_input.hpp"
-#include "frame/solver_options.hpp"
+#include "common/command.hpp"
+#include "common/lambda_option.hpp"
+#include "common/noise_outputs.hpp"
+#include "common/scan_input.hpp"
+#include "common/solver_options.hpp"
 #include "io/array_files.hpp"
 
 namespace eigenstep::cli {

@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "frame/command.hpp"
+#include "common/command.hpp"
 #include "io/array_files.hpp"
-#include "io/hdf5.hpp"
-#include "io/messages.hpp"
-#include "io/raw/scan.hpp"
+#include "io/bytes/messages.hpp"
+#include "io/scanners/hdf5.hpp"
+#include "raw/scan.hpp"
 
 namespace eigenstep::cli {
 
@@ -59,12 +59,12 @@ class Simulate final : public Command {
 
  private:
   bool is_raw() const { return format_ == "ismrmrd"; }
-  bool is_on_grid() const {
+  bool is_cartesian() const {
     return options_.sampling == Sampling::regular || options_.sampling == Sampling::random;
   }
 
   std::vector<std::string> names() const {
-    if (is_on_grid() || is_raw()) return {"kspace", "maps", "truth"};
+    if (is_cartesian() || is_raw()) return {"kspace", "maps", "truth"};
     return {"kspace", "traj", "maps", "truth"};
   }
 
@@ -98,13 +98,13 @@ class Simulate final : public Command {
       io::add_array(job.outputs(), file(name), array, {.variable = name});
     };
     if (is_raw()) {
-      const char* kind = is_on_grid() ? "cartesian" : sampling_->c_str();
+      const char* kind = is_cartesian() ? "cartesian" : sampling_->c_str();
       io::write_ismrmrd(
           job.outputs().add(file("kspace")),
           io::record_raw_scan(scan.kspace, scan.trajectory, options_.size, scan.noise_scan, kind));
     } else {
       add("kspace", scan.kspace);
-      if (!is_on_grid()) add("traj", scan.trajectory);
+      if (!is_cartesian()) add("traj", scan.trajectory);
     }
     add("maps", scan.maps);
     add("truth", scan.truth);

@@ -1,9 +1,9 @@
 // eigenstep solve MATRIX [RHS]
-#include "frame/command.hpp"
-#include "frame/lambda_option.hpp"
-#include "frame/solver_options.hpp"
-#include "io/messages.hpp"
-#include "io/vector_output.hpp"
+#include "common/command.hpp"
+#include "common/lambda_option.hpp"
+#include "common/solver_options.hpp"
+#include "io/bytes/messages.hpp"
+#include "io/matrices/vector_output.hpp"
 #include "matrix_input.hpp"
 
 namespace eigenstep::cli {

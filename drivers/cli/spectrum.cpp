@@ -3,9 +3,9 @@
 
 #include <cmath>
 
+#include "common/command.hpp"
 #include "core/normal_operator.hpp"
-#include "frame/command.hpp"
-#include "io/messages.hpp"
+#include "io/bytes/messages.hpp"
 #include "problem_input.hpp"
 
 namespace eigenstep::cli {

@@ -1,5 +1,5 @@
 // The last step of `./run demo`: draws the aliased image, the reconstruction and the truth side by side.
-#include "io/picture.hpp"
+#include "io/pictures/picture.hpp"
 
 #include <fmt/core.h>
 

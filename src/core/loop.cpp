@@ -173,8 +173,8 @@ std::optional<StopReason> Loop<Real>::advance() {
   }
   watch_peaks(estimate);
   // A Krylov method's residual may stay level for as many steps as there are unknowns, or several times that.
-  const Index patience = std::max({Index{2000}, 5 * system_.space().size(), 3 * state_.lowest_iteration});
-  if (!runs_fixed_count() && result_.iterations - state_.lowest_iteration > patience) {
+  const Index limits = std::max({Index{2000}, 5 * system_.space().size(), 3 * state_.lowest_iteration});
+  if (!runs_fixed_count() && result_.iterations - state_.lowest_iteration > limits) {
     return StopReason::stagnated;
   }
   return std::nullopt;

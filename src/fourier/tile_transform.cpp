@@ -41,20 +41,20 @@ Index TileTransform<Real>::slot(const Extent& frequency) const {
 }
 
 template <class Real>
-Buffer<Weights<Real>> TileTransform<Real>::arrange(const Multiplier<Real>& multiplier) const {
+Buffer<Weights<Real>> TileTransform<Real>::arrange(const TransferFunction<Real>& transfer) const {
   const bool is_strip = tiling_.coupled_axes() == 1;
   const Index lines = across_.length() * through_.length();
   Buffer<Weights<Real>> weights(is_strip ? along_.length() : packs_for(along_.length()) * lines);
   const double normalisation = 1 / static_cast<double>(along_.length() * lines);
 
   // A slot is the sum of a term for each axis.
-  const Extent& grid = multiplier.grid;
+  const Extent& grid = transfer.grid;
   std::array<std::vector<Index>, 3> terms;
   for (int axis = 0; axis < 3; ++axis) {
     for (Extent frequency{}; frequency[axis] < grid[axis]; ++frequency[axis])
       terms[axis].push_back(slot(frequency));
   }
-  const Real* value = multiplier.values.data();
+  const Real* value = transfer.values.data();
   for (const Index z : terms[2]) {
     for (const Index y : terms[1]) {
       for (const Index x : terms[0]) {

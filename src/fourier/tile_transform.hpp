@@ -2,8 +2,8 @@
 #pragma once
 
 #include "fourier/lane_fft.hpp"
-#include "fourier/multiplier.hpp"
 #include "fourier/tiling.hpp"
+#include "fourier/transfer_function.hpp"
 
 namespace eigenstep {
 
@@ -36,7 +36,7 @@ class TileTransform {
   Index slot(const Extent& frequency) const;
 
   /// The multiplier's weights by slot, with the transforms' normalisation.
-  Buffer<Weights<Real>> arrange(const Multiplier<Real>& multiplier) const;
+  Buffer<Weights<Real>> arrange(const TransferFunction<Real>& transfer) const;
 
   /// y += S̄ · crop(Fᴴ W F pad(S x)). It reads S twice, and x, y and W once.
   void add_normal(const Weights<Real>* weights, CoilMaps<Real> maps, const Pack<Real>* x, Pack<Real>* y,

@@ -52,26 +52,26 @@ Extent quick_grid(Extent grid, Index multiple) {
 
 }  // namespace
 
-PointSpread::PointSpread(const Gridding& gridding, std::span<const Complex> trajectory,
+PointSpread::PointSpread(const Nufft& nufft, std::span<const Complex> trajectory,
                          std::span<const float> weights)
-    : grid_(squeezed(gridding.grid())), last_axis_(last_long_axis(grid_)), boxes_(lag_boxes(grid_)) {
-  const std::vector<Box> unsqueezed = lag_boxes(gridding.grid());
+    : grid_(squeezed(nufft.grid())), last_axis_(last_long_axis(grid_)), boxes_(lag_boxes(grid_)) {
+  const std::vector<Box> unsqueezed = lag_boxes(nufft.grid());
   const Index count = std::ssize(boxes_);
-  Buffer<Complex> samples(count * gridding.samples());
+  Buffer<Complex> samples(count * nufft.samples());
   parallel_for(count, [&](Index i, int) {
-    modulate(trajectory, weights, unsqueezed[i], samples.data() + i * gridding.samples());
+    modulate(trajectory, weights, unsqueezed[i], samples.data() + i * nufft.samples());
   });
-  values_ = Buffer<Complex>(count * gridding.voxels());
-  gridding.adjoint(samples.data(), count, values_.data());
+  values_ = Buffer<Complex>(count * nufft.voxels());
+  nufft.adjoint(samples.data(), count, values_.data());
 }
 
-Multiplier<float> PointSpread::toeplitz() const {
+TransferFunction<float> PointSpread::toeplitz() const {
   Windows windows;
   for (int d = 0; d < 3; ++d) windows[d].assign(grid_[d], 1);
   return transform(quick_grid(grid_, 2), windows);
 }
 
-Multiplier<float> PointSpread::smooth_density() const {
+TransferFunction<float> PointSpread::smooth_density() const {
   // A triangle gives T. Chan's circulant, the nearest to the Toeplitz matrix. Its powers blur more, and like
   // it have a transform that is not negative.
   Windows windows;
@@ -84,7 +84,7 @@ Multiplier<float> PointSpread::smooth_density() const {
   return transform(quick_grid(grid_, 1), windows);
 }
 
-Multiplier<float> PointSpread::transform(const Extent& grid, const Windows& windows) const {
+TransferFunction<float> PointSpread::transform(const Extent& grid, const Windows& windows) const {
   const Box cells{.extent = grid};
   // Where a lag or a frequency, which is above -length, lies on a centred axis.
   const auto centred = [&](Index k, int d) {
@@ -109,20 +109,20 @@ Multiplier<float> PointSpread::transform(const Extent& grid, const Windows& wind
   }
   centred_dft(kernel.data(), grid, 1, Direction::forward);
 
-  Multiplier<float> multiplier(grid);
-  float* weight = multiplier.values.data();
+  TransferFunction<float> transfer(grid);
+  float* weight = transfer.values.data();
   cells.for_each([&](const Extent& k) {
     *weight++ = kernel[cells.offset({centred(k[0], 0), centred(k[1], 1), centred(k[2], 2)})].real();
   });
-  return multiplier;
+  return transfer;
 }
 
 // Pipe and Menon's iteration, D ← D / (C D), where C smooths over the samples. Here C = A h Aᴴ for a
 // triangular window h on the image. Its kernel is the square of a sinc, so C D stays positive.
-void compensate_density(const Gridding& gridding, std::span<float> weights) {
+void compensate_density(const Nufft& nufft, std::span<float> weights) {
   constexpr int iterations = 8;
-  const Extent& grid = gridding.grid();
-  Buffer<float> window(gridding.voxels());
+  const Extent& grid = nufft.grid();
+  Buffer<float> window(nufft.voxels());
   const Box voxels{{-(grid[0] / 2), -(grid[1] / 2), -(grid[2] / 2)}, grid};
   voxels.for_each([&](const Extent& n) {
     float height = 1;
@@ -133,12 +133,12 @@ void compensate_density(const Gridding& gridding, std::span<float> weights) {
     window[voxels.offset(n)] = height;
   });
 
-  Buffer<Complex> samples(gridding.samples()), image(gridding.voxels());
+  Buffer<Complex> samples(nufft.samples()), image(nufft.voxels());
   for (int k = 0; k < iterations; ++k) {
     std::copy(weights.begin(), weights.end(), samples.begin());
-    gridding.adjoint(samples.data(), 1, image.data());
+    nufft.adjoint(samples.data(), 1, image.data());
     for (Index i = 0; i < image.size(); ++i) image[i] *= window[i];
-    gridding.forward(image.data(), 1, samples.data());
+    nufft.forward(image.data(), 1, samples.data());
     for (Index i = 0; i < samples.size(); ++i) {
       if (weights[i] > 0) weights[i] /= std::abs(samples[i].real());
     }

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "core/box.hpp"
-#include "fourier/gridding.hpp"
-#include "fourier/multiplier.hpp"
+#include "fourier/nufft.hpp"
+#include "fourier/transfer_function.hpp"
 
 namespace eigenstep {
 
@@ -15,21 +15,20 @@ namespace eigenstep {
 class PointSpread {
  public:
   /// A is `gridding`'s transform of `trajectory`. D is the diagonal `weights`, or I if that is empty.
-  PointSpread(const Gridding& gridding, std::span<const Complex> trajectory,
-              std::span<const float> weights = {});
+  PointSpread(const Nufft& nufft, std::span<const Complex> trajectory, std::span<const float> weights = {});
 
   /// The W with Aᴴ D A = crop Fᴴ W F pad, on a grid of about twice the size. It may be negative in places.
-  Multiplier<float> toeplitz() const;
+  TransferFunction<float> toeplitz() const;
 
   /// The weight of the samples in each cell of k-space, blurred over a few cells as coil maps blur it, on a
   /// grid of about the image's size. It is not negative, apart from rounding.
-  Multiplier<float> smooth_density() const;
+  TransferFunction<float> smooth_density() const;
 
  private:
   using Windows = std::array<std::vector<float>, 3>;
 
   /// The transform of T(l) Π_d windows[d][|l_d|], with the lags taken modulo `grid`.
-  Multiplier<float> transform(const Extent& grid, const Windows& windows) const;
+  TransferFunction<float> transform(const Extent& grid, const Windows& windows) const;
 
   Extent grid_;
   /// T(-l) is the conjugate of T(l), so along the last axis only l ≥ 0 is kept.
@@ -41,6 +40,6 @@ class PointSpread {
 
 /// The share of k-space that each sample stands for, in cells, so 1 for every sample of a full Cartesian
 /// scan. `weights` are 1 on entry, or 0 for a sample to leave out.
-void compensate_density(const Gridding& gridding, std::span<float> weights);
+void compensate_density(const Nufft& nufft, std::span<float> weights);
 
 }  // namespace eigenstep

@@ -5,14 +5,14 @@
 #include <algorithm>
 #include <numeric>
 
-#include "io/axes.hpp"
-#include "io/cfl.hpp"
-#include "io/hdf5.hpp"
-#include "io/mat.hpp"
-#include "io/messages.hpp"
-#include "io/nifti.hpp"
-#include "io/npy.hpp"
-#include "io/picture.hpp"
+#include "io/arrays/axes.hpp"
+#include "io/arrays/cfl.hpp"
+#include "io/arrays/mat.hpp"
+#include "io/arrays/nifti.hpp"
+#include "io/arrays/npy.hpp"
+#include "io/bytes/messages.hpp"
+#include "io/pictures/picture.hpp"
+#include "io/scanners/hdf5.hpp"
 
 namespace eigenstep {
 namespace io {

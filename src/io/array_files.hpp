@@ -3,8 +3,8 @@
 
 #include <eigenstep/io.hpp>
 
-#include "io/output_file.hpp"
-#include "io/stored_array.hpp"
+#include "io/arrays/stored_array.hpp"
+#include "io/bytes/output_file.hpp"
 
 namespace eigenstep::io {
 

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <vector>
 
-#include "minimize/path.hpp"
+#include "minimize/search_state.hpp"
 
 namespace eigenstep {
 
@@ -16,20 +16,20 @@ class QuasiNewton : public Stepper {
   explicit QuasiNewton(const Space& space)
       : d_(space.local_size()), s_(space.local_size()), y_(space.local_size()) {}
 
-  std::optional<StopReason> step(Path& path) final {
+  std::optional<StopReason> step(SearchState& state) final {
     if (updates_ > 0) {
-      multiply(path, d_);
-      if (!path.search(d_, {LineSearch::strong_wolfe, 1})) updates_ = 0;
+      multiply(state, d_);
+      if (!state.search(d_, {LineSearch::strong_wolfe, 1})) updates_ = 0;
     }
     if (updates_ == 0) {
-      path.scale(d_, -1, path.gradient());
-      if (!path.search(d_, {LineSearch::strong_wolfe})) return StopReason::stagnated;
+      state.scale(d_, -1, state.gradient());
+      if (!state.search(d_, {LineSearch::strong_wolfe})) return StopReason::stagnated;
     }
-    path.last_differences(s_, y_);
-    const double sy = path.dot(s_, y_), yy = path.dot(y_, y_);
+    state.last_differences(s_, y_);
+    const double sy = state.dot(s_, y_), yy = state.dot(y_, y_);
     // Without positive curvature H would not stay positive definite.
     if (sy > 0 && std::isnormal(sy / yy)) {
-      update(path, s_, y_, sy, sy / yy);
+      update(state, s_, y_, sy, sy / yy);
       ++updates_;
     } else {
       updates_ = 0;
@@ -39,9 +39,9 @@ class QuasiNewton : public Stepper {
 
  protected:
   /// d = −H g.
-  virtual void multiply(Path& path, Vector d) = 0;
+  virtual void multiply(SearchState& state, Vector d) = 0;
   /// `scale` times I is the best multiple of the identity for this pair.
-  virtual void update(Path& path, ConstVector s, ConstVector y, double sy, double scale) = 0;
+  virtual void update(SearchState& state, ConstVector s, ConstVector y, double sy, double scale) = 0;
 
   Index updates_ = 0;
 
@@ -55,11 +55,11 @@ class Bfgs final : public QuasiNewton {
       : QuasiNewton(space), size_(space.size()), H_(size_ * size_), Hy_(size_) {}
 
  private:
-  void multiply(Path& path, Vector d) override {
-    for (Index i = 0; i < size_; ++i) d[i] = -dot(&H_[i * size_], path.gradient().data(), size_);
+  void multiply(SearchState& state, Vector d) override {
+    for (Index i = 0; i < size_; ++i) d[i] = -dot(&H_[i * size_], state.gradient().data(), size_);
   }
 
-  void update(Path& /*path*/, ConstVector s, ConstVector y, double sy, double scale) override {
+  void update(SearchState& /*state*/, ConstVector s, ConstVector y, double sy, double scale) override {
     if (updates_ == 0) {
       std::fill(H_.begin(), H_.end(), 0.0);
       for (Index i = 0; i < size_; ++i) H_[i * size_ + i] = scale;
@@ -95,22 +95,22 @@ class LimitedMemoryBfgs final : public QuasiNewton {
 
   Pair& pair(Index update) { return pairs_[update % std::ssize(pairs_)]; }
 
-  void multiply(Path& path, Vector d) override {
+  void multiply(SearchState& state, Vector d) override {
     const Index oldest = std::max<Index>(0, updates_ - std::ssize(pairs_));
-    path.scale(d, -1, path.gradient());
+    state.scale(d, -1, state.gradient());
     for (Index k = updates_ - 1; k >= oldest; --k) {
-      pair(k).share = path.dot(pair(k).s, d) / pair(k).sy;
-      path.combine(d, 1, d, -pair(k).share, pair(k).y);
+      pair(k).share = state.dot(pair(k).s, d) / pair(k).sy;
+      state.combine(d, 1, d, -pair(k).share, pair(k).y);
     }
-    path.scale(d, scale_, d);
+    state.scale(d, scale_, d);
     for (Index k = oldest; k < updates_; ++k) {
-      path.combine(d, 1, d, pair(k).share - path.dot(pair(k).y, d) / pair(k).sy, pair(k).s);
+      state.combine(d, 1, d, pair(k).share - state.dot(pair(k).y, d) / pair(k).sy, pair(k).s);
     }
   }
 
-  void update(Path& path, ConstVector s, ConstVector y, double sy, double scale) override {
-    path.scale(pair(updates_).s, 1, s);
-    path.scale(pair(updates_).y, 1, y);
+  void update(SearchState& state, ConstVector s, ConstVector y, double sy, double scale) override {
+    state.scale(pair(updates_).s, 1, s);
+    state.scale(pair(updates_).y, 1, y);
     pair(updates_).sy = sy;
     scale_ = scale;
   }

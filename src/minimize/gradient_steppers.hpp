@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "minimize/path.hpp"
+#include "minimize/search_state.hpp"
 #include "spectrum/lanczos.hpp"
 
 namespace eigenstep {
@@ -13,9 +13,9 @@ class GradientDescent final : public Stepper {
  public:
   GradientDescent(const Space& space, const MinimizeOptions& /*options*/) : d_(space.local_size()) {}
 
-  std::optional<StopReason> step(Path& path) override {
-    path.scale(d_, -1, path.gradient());
-    return unless(path.search(d_, {LineSearch::armijo}));
+  std::optional<StopReason> step(SearchState& state) override {
+    state.scale(d_, -1, state.gradient());
+    return unless(state.search(d_, {LineSearch::armijo}));
   }
 
  private:
@@ -31,17 +31,18 @@ class ScaledDescent final : public Stepper {
                 " needs the minimum value: give it, or choose another method");
   }
 
-  std::optional<StopReason> step(Path& path) override {
-    const double minimum = *path.options().minimum, gap = path.value() - minimum;
+  std::optional<StopReason> step(SearchState& state) override {
+    const double minimum = *state.options().minimum, gap = state.value() - minimum;
     const double rounding = 64 * std::numeric_limits<double>::epsilon() * std::abs(minimum);
     if (gap < -rounding) return StopReason::wrong_minimum;
     if (gap <= rounding) {
       // f − f* has cancelled, while the slope still tells where the minimum is.
-      path.scale(d_, -1, path.gradient());
-      return unless(path.search(d_, {.kind = LineSearch::strong_wolfe, .curvature = 0.1}));
+      state.scale(d_, -1, state.gradient());
+      return unless(state.search(d_, {.kind = LineSearch::strong_wolfe, .curvature = 0.1}));
     }
-    path.scale(d_, -2 * gap / path.gradient_norm() / path.gradient_norm(), path.gradient());
-    return unless(path.options().method == Minimizer::scaled ? path.leap(d_) : path.search_by_parabolas(d_));
+    state.scale(d_, -2 * gap / state.gradient_norm() / state.gradient_norm(), state.gradient());
+    return unless(state.options().method == Minimizer::scaled ? state.leap(d_)
+                                                              : state.search_by_parabolas(d_));
   }
 
  private:
@@ -55,22 +56,22 @@ class HessianEigenstep final : public Stepper {
   HessianEigenstep(const Space& space, const MinimizeOptions& /*options*/)
       : lanczos_(space, lanczos_steps), d_(space.local_size()) {}
 
-  std::optional<StopReason> step(Path& path) override {
+  std::optional<StopReason> step(SearchState& state) override {
     const Index reductions_before = lanczos_.reductions();
-    lanczos_.start(path.gradient());
+    lanczos_.start(state.gradient());
     try {
-      for (Index k = 0; k < std::min(lanczos_steps, path.space().size()); ++k) {
-        if (!lanczos_.step(path)) break;
+      for (Index k = 0; k < std::min(lanczos_steps, state.space().size()); ++k) {
+        if (!lanczos_.step(state)) break;
       }
     } catch (const NotFinite&) {
       return StopReason::not_finite;
     }
-    path.result().reductions += lanczos_.reductions() - reductions_before;
+    state.result().reductions += lanczos_.reductions() - reductions_before;
 
     const double largest = lanczos_.matrix().ritz_values().back().value;
-    path.scale(d_, -1, path.gradient());
+    state.scale(d_, -1, state.gradient());
     return unless(
-        path.search(d_, {LineSearch::armijo, largest > 0 ? std::optional(1 / largest) : std::nullopt}));
+        state.search(d_, {LineSearch::armijo, largest > 0 ? std::optional(1 / largest) : std::nullopt}));
   }
 
  private:

@@ -73,15 +73,15 @@ class MinimizeLoop {
       : options_(options),
         result_{.method = options.method},
         stepper_(entry_of(options.method).make(f.space(), options)),
-        path_(f, x, options, result_),
+        state_(f, x, options, result_),
         best_x_(x),
-        first_value_(path_.value()),
-        reference_(options.reference_norm.value_or(path_.gradient_norm())) {}
+        first_value_(state_.value()),
+        reference_(options.reference_norm.value_or(state_.gradient_norm())) {}
 
   MinimizeResult run() {
     std::optional<StopReason> stop = judge();
     while (!stop) {
-      stop = stepper_->step(path_);
+      stop = stepper_->step(state_);
       if (stop) break;
       ++result_.iterations;
       stop = judge();
@@ -96,10 +96,10 @@ class MinimizeLoop {
 
  private:
   /// Steps in a row that lower neither f nor ‖g‖. Method 1 can wander for thousands.
-  Index patience() const { return options_.method == Minimizer::scaled ? 10'000 : 100; }
+  Index limits() const { return options_.method == Minimizer::scaled ? 10'000 : 100; }
 
   std::optional<StopReason> judge() {
-    const double value = path_.value(), norm = path_.gradient_norm();
+    const double value = state_.value(), norm = state_.gradient_norm();
     result_.relative_gradient = norm == 0 ? 0 : norm / reference_;
     const bool is_finite = std::isfinite(value) && std::isfinite(norm);
     const bool is_lowest = result_.iterations == 0 || (is_finite && value < best_.value);
@@ -114,16 +114,16 @@ class MinimizeLoop {
     idle_steps_ = is_lowest || norm < lowest_norm_ ? 0 : idle_steps_ + 1;
     lowest_norm_ = std::min(lowest_norm_, norm);
     const bool is_short = options_.step_tolerance > 0 && result_.iterations > 0 &&
-                          path_.last_distance() < options_.step_tolerance;
-    if (is_short || idle_steps_ > patience()) return StopReason::stagnated;
-    if (options_.cancel && path_.space().communicator().max(*options_.cancel ? 1 : 0) > 0) {
+                          state_.last_distance() < options_.step_tolerance;
+    if (is_short || idle_steps_ > limits()) return StopReason::stagnated;
+    if (options_.cancel && state_.space().communicator().max(*options_.cancel ? 1 : 0) > 0) {
       return StopReason::cancelled;
     }
     if (result_.iterations >= options_.max_iterations) return StopReason::iteration_limit;
     return std::nullopt;
   }
 
-  bool is_stationary() const { return path_.gradient_norm() <= options_.tolerance * reference_; }
+  bool is_stationary() const { return state_.gradient_norm() <= options_.tolerance * reference_; }
 
   /// The gradient vanishes on a plateau and at a local minimum too.
   bool is_above_minimum(double value) const {
@@ -134,14 +134,14 @@ class MinimizeLoop {
   }
 
   void keep() {
-    std::copy(path_.x().begin(), path_.x().end(), best_x_.begin());
-    best_ = {path_.value(), result_.relative_gradient};
+    std::copy(state_.x().begin(), state_.x().end(), best_x_.begin());
+    best_ = {state_.value(), result_.relative_gradient};
   }
 
   const MinimizeOptions& options_;
   MinimizeResult result_;
   std::unique_ptr<Stepper> stepper_;
-  Path path_;
+  SearchState state_;
   Vector best_x_;
   struct {
     double value = 0, relative_gradient = 0;

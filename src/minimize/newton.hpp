@@ -6,7 +6,7 @@
 #include <Eigen/Cholesky>
 #include <cmath>
 
-#include "minimize/path.hpp"
+#include "minimize/search_state.hpp"
 
 namespace eigenstep {
 
@@ -16,23 +16,23 @@ class DenseNewton final : public Stepper {
   DenseNewton(const Space& space, const MinimizeOptions& /*options*/)
       : hessian_(space.size(), space.size()), cholesky_(space.size()), d_(space.size()) {}
 
-  std::optional<StopReason> step(Path& path) override {
+  std::optional<StopReason> step(SearchState& state) override {
     const std::size_t size = d_.size();
     const Vector d(d_.data(), size);
     for (Index column = 0; column < d_.size(); ++column) {
       d_.setUnit(column);
-      path.apply(d, {&hessian_(0, column), size});
+      state.apply(d, {&hessian_(0, column), size});
     }
     const double largest = hessian_.cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
     if (!std::isfinite(largest)) return StopReason::not_finite;
 
-    for (double shift = largest > 0 ? 1e-6 * largest : path.gradient_norm();
+    for (double shift = largest > 0 ? 1e-6 * largest : state.gradient_norm();
          cholesky_.compute(hessian_).info() != Eigen::Success; shift *= 2) {
       hessian_.diagonal().array() += shift;
     }
-    path.scale(d, -1, path.gradient());
+    state.scale(d, -1, state.gradient());
     cholesky_.solveInPlace(d_);
-    return unless(path.search(d, {LineSearch::armijo, 1}));
+    return unless(state.search(d, {LineSearch::armijo, 1}));
   }
 
  private:
@@ -50,13 +50,13 @@ class NewtonCg final : public Stepper {
         negated_gradient_(space.local_size()),
         d_(space.local_size()) {}
 
-  std::optional<StopReason> step(Path& path) override {
-    cg_.options().tolerance = std::min(0.1, std::sqrt(path.result().relative_gradient));
-    path.scale(negated_gradient_, -1, path.gradient());
+  std::optional<StopReason> step(SearchState& state) override {
+    cg_.options().tolerance = std::min(0.1, std::sqrt(state.result().relative_gradient));
+    state.scale(negated_gradient_, -1, state.gradient());
     std::fill(d_.begin(), d_.end(), 0.0);
-    path.result().reductions += cg_.solve(path, negated_gradient_, d_).reductions;
-    return unless(path.search(d_, {LineSearch::armijo, 1}) ||
-                  path.search(negated_gradient_, {LineSearch::strong_wolfe}));
+    state.result().reductions += cg_.solve(state, negated_gradient_, d_).reductions;
+    return unless(state.search(d_, {LineSearch::armijo, 1}) ||
+                  state.search(negated_gradient_, {LineSearch::strong_wolfe}));
   }
 
  private:

@@ -7,7 +7,7 @@
 #include "core/parallel.hpp"
 #include "mri/maps/calibration.hpp"
 #include "mri/maps/interpolated_maps.hpp"
-#include "mri/maps/off_grid_centre.hpp"
+#include "mri/maps/non_cartesian_acs.hpp"
 #include "mri/trajectory.hpp"
 
 namespace eigenstep {

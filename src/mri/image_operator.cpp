@@ -12,7 +12,7 @@ class RepackingOperator final : public ImageOperator<Real> {
   RepackingOperator(const Encoding<Real>& encoding, const ArraySource& maps, Index maps_image, double lambda)
       : model_(encoding, maps, maps_image),
         normal_(model_, encoding),
-        space_(2 * maps.shape().voxels() * model_.sets(), model_.division().communicator(), Field::complex),
+        space_(2 * maps.shape().voxels() * model_.sets(), model_.partition().communicator(), Field::complex),
         whole_(space_.size()),
         packed_in_(model_.space().size()),
         packed_out_(model_.space().local_size()),
@@ -42,15 +42,15 @@ class RepackingOperator final : public ImageOperator<Real> {
 
  private:
   static typename ImageOperator<Real>::Data measure(const Encoding<Real>& encoding) {
-    const Division& division = encoding.division();
-    std::vector<double> of_coils(division.coils());
-    for (Index coil = 0; coil < division.coils(); ++coil) {
-      if (division.owns_coil(coil)) of_coils[coil] = encoding.squared_norm(0, coil);
+    const TilePartition& partition = encoding.partition();
+    std::vector<double> of_coils(partition.coils());
+    for (Index coil = 0; coil < partition.coils(); ++coil) {
+      if (partition.owns_coil(coil)) of_coils[coil] = encoding.squared_norm(0, coil);
     }
-    share_values(division.communicator(), std::span(of_coils));
+    share_values(partition.communicator(), std::span(of_coils));
     double squared_norm = 0;
     for (const double term : of_coils) squared_norm += term;
-    return {squared_norm, encoding.samples_in(0) * division.coils(), encoding.data_scale()};
+    return {squared_norm, encoding.samples_in(0) * partition.coils(), encoding.data_scale()};
   }
 
   void find_offsets() {

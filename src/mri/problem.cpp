@@ -10,7 +10,7 @@
 #include "mri/coil_maps.hpp"
 #include "mri/mixed_coils.hpp"
 #include "mri/sense/cartesian.hpp"
-#include "mri/sense/off_grid.hpp"
+#include "mri/sense/non_cartesian.hpp"
 #include "mri/trajectory.hpp"
 
 namespace eigenstep {
@@ -62,11 +62,11 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
     : scan_(scan), maps_are_estimated_(maps == nullptr), preconditions_(may_precondition(options)) {
   check_kspace(scan_);
   if (scan_.trajectory) {
-    prepare_trajectory(maps.get(), options);
+    prepare_non_cartesian(maps.get(), options);
   } else if (options.density_compensation) {
     throw Error("density compensation is for a scan off the grid, and this one has no trajectory");
   }
-  const Extent grid = off_grid_ ? off_grid_->grid() : scan_.kspace->shape().extent();
+  const Extent grid = non_cartesian_ ? non_cartesian_->grid() : scan_.kspace->shape().extent();
   if (scan_.crop) check_crop(*scan_.crop, grid);
   kspace_ = mix_coils(scan_.kspace, scan_.coil_mixing);
   check_memory(Shape(grid, kspace_->shape()[axis::coil]), name_of(*scan_.kspace, "the k-space"),
@@ -85,14 +85,14 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   maps_ = mix_coils(std::move(maps), scan_.coil_mixing);
 }
 
-void SenseProblem::prepare_trajectory(const ArraySource* maps, const ReconOptions& options) {
-  if (!is_settled(scan_)) {
+void SenseProblem::prepare_non_cartesian(const ArraySource* maps, const ReconOptions& options) {
+  if (!is_trajectory_prepared(scan_)) {
     if (!scan_.grid && maps != nullptr) scan_.grid = maps->shape().extent();
-    settle_trajectory(scan_);
+    prepare_trajectory(scan_);
     notes_.push_back(scan_.preparation.back());
   }
-  off_grid_ = std::make_shared<OffGridSamplings>(
-      scan_, OffGridSamplings::Choices{options.density_compensation, preconditions_});
+  non_cartesian_ = std::make_shared<NonCartesianSamplings>(
+      scan_, NonCartesianSamplings::Choices{options.density_compensation, preconditions_});
   if (options.density_compensation) notes_.emplace_back("samples weighted by their density");
   if (options.tolerance > 0 && options.tolerance < 1e-5) {
     notes_.emplace_back(
@@ -115,8 +115,8 @@ std::unique_ptr<Encoding<Real>> SenseProblem::encode(Index image, const Communic
                                                      Tiles tiles) const {
   std::unique_ptr<Encoding<Real>> encoding;
   communicator.together([&] {
-    if (off_grid_) {
-      encoding = std::make_unique<OffGridEncoding<Real>>(*off_grid_, *kspace_, image, communicator);
+    if (non_cartesian_) {
+      encoding = std::make_unique<NonCartesianEncoding<Real>>(*non_cartesian_, *kspace_, image, communicator);
       return;
     }
     const SampledLines sampled = read_sampled_lines(*kspace_, image);

@@ -6,7 +6,7 @@
 
 namespace eigenstep {
 
-class OffGridSamplings;
+class NonCartesianSamplings;
 
 /// A scan and its maps, checked against each other: one SENSE problem for each slice, echo and frame.
 class SenseProblem {
@@ -32,11 +32,11 @@ class SenseProblem {
                                          Tiles tiles = Tiles::as_many_as_possible) const;
 
  private:
-  void prepare_trajectory(const ArraySource* maps, const ReconOptions& options);
+  void prepare_non_cartesian(const ArraySource* maps, const ReconOptions& options);
 
   Scan scan_;
   /// Null on the grid.
-  std::shared_ptr<const OffGridSamplings> off_grid_;
+  std::shared_ptr<const NonCartesianSamplings> non_cartesian_;
   std::shared_ptr<const ArraySource> kspace_, maps_;
   bool maps_are_estimated_, preconditions_;
   Shape image_shape_;

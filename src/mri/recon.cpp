@@ -13,8 +13,8 @@
 #include "mri/finish_image.hpp"
 #include "mri/image_journal.hpp"
 #include "mri/noise/edge_noise.hpp"
+#include "mri/noise/lambda_estimator.hpp"
 #include "mri/noise/noise_maps.hpp"
-#include "mri/noise/scan_survey.hpp"
 #include "mri/problem.hpp"
 #include "mri/sense/magnitude.hpp"
 #include "mri/sense/sense_system.hpp"
@@ -37,7 +37,7 @@ class Pipeline {
         options_(options),
         shape_(problem.image_shape()),
         image_size_(shape_.voxels() * shape_[axis::set]),
-        survey_(problem, options),
+        estimator_(problem, options),
         outcomes_(shape_.images()),
         histories_(shape_.images()) {}
 
@@ -49,16 +49,16 @@ class Pipeline {
     const Stopwatch watch;
     const Communicator& world = options_.communicator;
     world.together([&] { done_.image = world.is_root() ? Array(shape_) : Array(); });
-    if (survey_.is_due() && shape_.images() > 1) survey_.run();
+    if (estimator_.is_due() && shape_.images() > 1) estimator_.run();
     if (prefers_whole_images()) {
       solve_side_by_side();
     } else {
       solve_in_turn();
     }
     // A checkpoint may have held the image and lost the survey.
-    if (survey_.is_due()) survey_.run();
+    if (estimator_.is_due()) estimator_.run();
     done_.seconds.solve = done_.result.seconds.total;
-    done_.seconds.lambda = survey_.seconds();
+    done_.seconds.lambda = estimator_.seconds();
     done_.seconds.prepare = watch.seconds() - done_.seconds.lambda - done_.seconds.solve;
     conclude();
     return std::move(done_);
@@ -184,17 +184,18 @@ class Pipeline {
     system.set_data(*encoding);
     outcome.has_samples = encoding->samples_in(0) > 0;
     outcome.has_maps = !system.model().maps_are_zero();
-    if (survey_.is_due()) {
-      survey_.run_on(system, *encoding);
+    if (estimator_.is_due()) {
+      estimator_.run_on(system, *encoding);
       if (is_cancelled(options_.cancel, ranks)) return skip(image);
     }
     encoding.reset();
 
     const std::optional<ImageJournal> journal = journal_of(image);
     outcome.result =
-        system.solve(survey_.lambda(), &histories_[image], progress, journal ? &*journal : nullptr);
+        system.solve(estimator_.lambda(), &histories_[image], progress, journal ? &*journal : nullptr);
     if (journal && outcome.result.stop_reason == StopReason::cancelled) return options_.journal->flush();
-    if (std::is_same_v<Real, double>) outcome.stored_residual = system.residual_as_stored(survey_.lambda());
+    if (std::is_same_v<Real, double>)
+      outcome.stored_residual = system.residual_as_stored(estimator_.lambda());
     system.write_image(out);
     if (journal) journal->finish(record_of(image, out));
   }
@@ -222,7 +223,7 @@ class Pipeline {
     done_.result.seconds = seconds;
     done_.history =
         joint_history(histories_, [](double joint, Index, double own) { return std::max(joint, own); });
-    survey_.conclude(done_);
+    estimator_.conclude(done_);
     keep_schedule(options_, done_.lambda, done_.result);
     done_.notes = problem_.notes();
     if (stored_residual > 1.05 * residual) {
@@ -254,7 +255,7 @@ class Pipeline {
   const ReconOptions& options_;
   Shape shape_;
   Index image_size_;
-  ScanSurvey survey_;
+  LambdaEstimator estimator_;
   std::vector<ImageOutcome> outcomes_;
   std::vector<History> histories_;
   Reconstruction done_;

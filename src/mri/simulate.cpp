@@ -10,7 +10,7 @@
 #include "core/parallel.hpp"
 #include "core/random.hpp"
 #include "fourier/fft.hpp"
-#include "fourier/gridding.hpp"
+#include "fourier/nufft.hpp"
 #include "mri/phantom.hpp"
 #include "mri/trajectory.hpp"
 
@@ -71,7 +71,7 @@ void add_noise(Array& kspace, Index first, Index count, const SimulationOptions&
   }
 }
 
-void sample_on_grid(Simulation& scan, const SimulationOptions& options) {
+void sample_cartesian(Simulation& scan, const SimulationOptions& options) {
   scan.kspace = coil_images(scan.maps, scan.truth);
   centred_dft(scan.kspace, Direction::forward);
   const std::vector<bool> sampled = sampled_lines(options);
@@ -96,15 +96,15 @@ Array choose_trajectory(const SimulationOptions& options) {
       size, options.spokes > 0 ? options.spokes : std::lround(std::ceil(nyquist / options.acceleration)));
 }
 
-void sample_off_grid(Simulation& scan, const SimulationOptions& options) {
+void sample_non_cartesian(Simulation& scan, const SimulationOptions& options) {
   scan.trajectory = choose_trajectory(options);
   const Shape& points = scan.trajectory.shape();
   scan.kspace = Array(Shape{1, points[1], points[2], options.coils});
-  const Gridding gridding(scan.trajectory, options.size);
-  gridding.forward(coil_images(scan.maps, scan.truth).data(), options.coils, scan.kspace.data());
+  const Nufft nufft(scan.trajectory, options.size);
+  nufft.forward(coil_images(scan.maps, scan.truth).data(), options.coils, scan.kspace.data());
   parallel_for(points[2] * options.coils,
                [&](Index spoke, int) { add_noise(scan.kspace, spoke * points[1], points[1], options); });
-  scan.sampled_share = static_cast<double>(gridding.samples()) / static_cast<double>(gridding.voxels());
+  scan.sampled_share = static_cast<double>(nufft.samples()) / static_cast<double>(nufft.voxels());
 }
 
 }  // namespace
@@ -113,7 +113,7 @@ Simulation simulate(const SimulationOptions& options) {
   check(options);
   Simulation scan{.maps = ring_of_coils(options.size, options.coils), .truth = shepp_logan(options.size)};
   const bool on_grid = options.sampling == Sampling::regular || options.sampling == Sampling::random;
-  (on_grid ? sample_on_grid : sample_off_grid)(scan, options);
+  (on_grid ? sample_cartesian : sample_non_cartesian)(scan, options);
   if (options.noise > 0) {
     SimulationOptions other_noise = options;
     other_noise.seed = random_bits(options.seed, 0);

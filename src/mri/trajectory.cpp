@@ -99,7 +99,7 @@ std::optional<TrajectoryUnit> trajectory_unit_named(std::string_view name) {
       fmt::format("'{}' is not a trajectory's unit; choose auto, cycles, normalised or radians", name));
 }
 
-void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
+void prepare_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
   if (!scan.trajectory) {
     if (unit)
       throw Error("a trajectory's unit was given, but the scan has no trajectory; add it with --traj");
@@ -145,7 +145,7 @@ void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
                                          fmt::join(grid, " x "), inferred ? " from its reach" : ""));
 }
 
-bool is_settled(const Scan& scan) {
+bool is_trajectory_prepared(const Scan& scan) {
   return scan.grid && largest(reach_of(*scan.trajectory)) > pi * overshoot;
 }
 

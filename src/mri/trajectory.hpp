@@ -23,10 +23,10 @@ std::optional<TrajectoryUnit> trajectory_unit_named(std::string_view name);
 /// Converts the scan's trajectory, if it has one, to cycles per field of view, gives the scan a grid if it
 /// has none, and adds both to its preparation. Without `unit`, the trajectory's reach decides it. Throws
 /// Error where the unit or the size cannot be told.
-void settle_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit = {});
+void prepare_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit = {});
 
 /// Whether a scan off the grid has its grid, and a trajectory that can only be in cycles per field of view.
-bool is_settled(const Scan& scan);
+bool is_trajectory_prepared(const Scan& scan);
 
 /// Throws Error unless the scan has a grid, and a trajectory with a point for each sample.
 void check_trajectory(const Scan& scan);

@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "core/normal_operator.hpp"
-#include "regularisation/rule.hpp"
-#include "regularisation/survey.hpp"
+#include "regularisation/lanczos_quadrature.hpp"
+#include "regularisation/parameter_choice.hpp"
 #include "spectrum/normalised_operator.hpp"
 
 namespace eigenstep {
@@ -40,21 +40,22 @@ LambdaChoice choose_scaled(const Operator<Real>& normal, std::span<const Real> r
   const NormalisedOperator scaled(normal);
   const Buffer<double> scaled_rhs =
       divided<double>(rhs, std::sqrt(scaled.scale()) * (data_norm > 0 ? data_norm : 1));
-  Survey<double> survey(space, scaled_rhs, 0);
+  LanczosQuadrature<double> lanczos(space, scaled_rhs, 0);
   const auto advance = [&](Index steps, double lambda) {
-    Evidence evidence = survey.advance(scaled, steps, lambda);
-    evidence.squared_norm = data_norm > 0 ? 1 : 0;
-    evidence.samples = reals;
-    return evidence;
+    Quadrature quadrature = lanczos.advance(scaled, steps, lambda);
+    quadrature.squared_norm = data_norm > 0 ? 1 : 0;
+    quadrature.samples = reals;
+    return quadrature;
   };
   // A matrix may be far worse conditioned than a scan, and then λ can rest on a plateau for long.
-  const Patience patience{.change = 0.01,
-                          .residual = 100 * scaled.epsilon(),
-                          .most_steps = 2000,
-                          .epsilon = 4 * scaled.epsilon()};
-  const auto [evidence, steps, has_settled] = settle(advance, patience, cancel, space.communicator());
+  const QuadratureLimits limits{.change = 0.01,
+                                .residual = 100 * scaled.epsilon(),
+                                .most_steps = 2000,
+                                .epsilon = 4 * scaled.epsilon()};
+  const auto [quadrature, steps, has_settled] =
+      run_until_converged(advance, limits, cancel, space.communicator());
   LambdaChoice choice =
-      final_choice(evidence, patience.epsilon, space.field(), scaled.scale(), data_norm * data_scale);
+      final_choice(quadrature, limits.epsilon, space.field(), scaled.scale(), data_norm * data_scale);
   choice.steps = steps;
   choice.has_settled = has_settled;
   return choice;

@@ -2,7 +2,7 @@
 #include <eigenstep/io.hpp>
 
 #include "fourier/fft.hpp"
-#include "io/hdf5.hpp"
+#include "io/scanners/hdf5.hpp"
 #include "mri/simulate.hpp"
 #include "support/command.hpp"
 #include "support/data.hpp"

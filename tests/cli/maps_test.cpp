@@ -7,7 +7,7 @@
 #include <numbers>
 
 #include "core/box.hpp"
-#include "fourier/gridding.hpp"
+#include "fourier/nufft.hpp"
 #include "mri/trajectory.hpp"
 #include "support/command.hpp"
 #include "support/data.hpp"
@@ -97,7 +97,7 @@ TEST_F(Maps, NeedACentreAndWriteNothingWithout) {
   EXPECT_FALSE(exists("estimated.cfl"));
 }
 
-class OffGrid : public Maps {
+class NonCartesian : public Maps {
  protected:
   void simulate_spokes() {
     simulate({"--size", "48", "48", "--coils", "6", "--sampling", "radial", "-R", "2"});
@@ -110,7 +110,7 @@ class OffGrid : public Maps {
   }
 };
 
-TEST_F(OffGrid, ReportsTheResidualOfTheDirectSum) {
+TEST_F(NonCartesian, ReportsTheResidualOfTheDirectSum) {
   for (const Arguments& scan : {Arguments{"--size", "15", "18", "--sampling", "radial"},
                                 Arguments{"--size", "1", "11", "13", "--sampling", "spiral"},
                                 Arguments{"--size", "7", "6", "5", "--sampling", "radial"}}) {
@@ -125,7 +125,7 @@ TEST_F(OffGrid, ReportsTheResidualOfTheDirectSum) {
   }
 }
 
-TEST_F(OffGrid, GivesTheSameBytesOnAnyThreadsAndRanks) {
+TEST_F(NonCartesian, GivesTheSameBytesOnAnyThreadsAndRanks) {
   simulate_spokes();
   for (const Arguments& command :
        {recon("x"), Arguments{"recon", "kspace", "x", "--traj", "traj", "--density-compensation"}}) {
@@ -139,7 +139,7 @@ TEST_F(OffGrid, GivesTheSameBytesOnAnyThreadsAndRanks) {
   }
 }
 
-TEST_F(OffGrid, GivesOneImageInAnyUnitAndAtAnyScale) {
+TEST_F(NonCartesian, GivesOneImageInAnyUnitAndAtAnyScale) {
   simulate_spokes();
   ASSERT_TRUE(succeeded(run(recon("wanted"))));
   for (const auto& [factor, unit] : {std::pair(1.0 / 48, "±0.5"), std::pair(std::numbers::pi / 24, "±π")}) {
@@ -154,7 +154,7 @@ TEST_F(OffGrid, GivesOneImageInAnyUnitAndAtAnyScale) {
   }
 }
 
-TEST_F(OffGrid, WrapsAPointPastTheEdge) {
+TEST_F(NonCartesian, WrapsAPointPastTheEdge) {
   simulate_spokes();
   ASSERT_TRUE(succeeded(run(recon("wanted"))));
   Array trajectory = load("traj");
@@ -165,7 +165,7 @@ TEST_F(OffGrid, WrapsAPointPastTheEdge) {
   EXPECT_LT(difference(load("x"), load("wanted")), 1e-5);
 }
 
-TEST_F(OffGrid, PreconditionsWithoutChangingTheSolution) {
+TEST_F(NonCartesian, PreconditionsWithoutChangingTheSolution) {
   simulate_spokes();
   const Arguments tight{"--tol", "1e-8", "--precision", "double"};
   ASSERT_TRUE(succeeded(run(recon("quick") + tight)));
@@ -174,7 +174,7 @@ TEST_F(OffGrid, PreconditionsWithoutChangingTheSolution) {
   EXPECT_LT(report("quick.json").number("iterations"), 0.7 * report("plain.json").number("iterations"));
 }
 
-TEST_F(OffGrid, CompensatesDensityOnlyIfAsked) {
+TEST_F(NonCartesian, CompensatesDensityOnlyIfAsked) {
   // With it AᴴDA is near the identity, so two steps go most of the way.
   simulate_spokes();
   const Arguments two_steps{"--tol", "0", "--max-iter", "2"};
@@ -184,7 +184,7 @@ TEST_F(OffGrid, CompensatesDensityOnlyIfAsked) {
   EXPECT_LT(difference(load("weighted"), load("wanted")), 0.3 * difference(load("plain"), load("wanted")));
 }
 
-TEST_F(OffGrid, TakesFramesWithSpokesOfTheirOwnAndLeavesOutZeros) {
+TEST_F(NonCartesian, TakesFramesWithSpokesOfTheirOwnAndLeavesOutZeros) {
   // The spokes are dealt into two frames. The second is then the whole scan with its first half zeroed.
   simulate({"--size", "32", "32", "--coils", "4", "--sampling", "radial", "--spokes", "40"});
   Array kspace = load("kspace");
@@ -211,18 +211,18 @@ TEST_F(OffGrid, TakesFramesWithSpokesOfTheirOwnAndLeavesOutZeros) {
   EXPECT_LT(difference(second, load("second")), 1e-4);
 }
 
-TEST_F(OffGrid, ExplainsRealRadialAndSpiralScansWithItsOwnMaps) {
+TEST_F(NonCartesian, ExplainsRealRadialAndSpiralScansWithItsOwnMaps) {
   SKIP_WITHOUT_DATA("mri");
   const std::string folder = test::data_file("mri/");
   const auto misfit = [&](const Arguments& input, const ScanOptions& options) {
     EXPECT_TRUE(succeeded(run(Arguments{"maps"} + input + Arguments{"maps"})));
     EXPECT_TRUE(succeeded(run(Arguments{"recon"} + input + Arguments{"x", "--lambda", "0.01"})));
     Scan scan = read_scan(input.back(), options);
-    settle_trajectory(scan);
+    prepare_trajectory(scan);
     const Array image = load("x"), measured = Array::copy_of(*scan.kspace);
     Array coil_images = load("maps"), predicted(measured.shape());
     for (Index i = 0; i < coil_images.size(); ++i) coil_images[i] *= image[i % image.size()];
-    Gridding(*scan.trajectory, *scan.grid)
+    Nufft(*scan.trajectory, *scan.grid)
         .forward(coil_images.data(), measured.shape()[axis::coil], predicted.data());
     return difference(predicted, measured);
   };
@@ -236,7 +236,7 @@ TEST_F(OffGrid, ExplainsRealRadialAndSpiralScansWithItsOwnMaps) {
             0.15);
 }
 
-TEST_F(OffGrid, RefusesBadInput) {
+TEST_F(NonCartesian, RefusesBadInput) {
   simulate_spokes();
   write_array(path("short"), Array(Shape{3, 96, 30}));
   EXPECT_TRUE(refused(run(recon("x", "kspace", "short")), "2880"));

@@ -10,8 +10,9 @@ find_package(PNG REQUIRED)
 find_path(NIFTI_INCLUDE_DIR nifti1.h PATH_SUFFIXES nifti REQUIRED)
 
 cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
-file(GLOB sources CONFIGURE_DEPENDS
-  ${root}/src/core/*.cpp ${root}/src/sparse/*.cpp ${root}/src/io/*.cpp ${root}/src/io/raw/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS
+  ${root}/src/core/*.cpp ${root}/src/sparse/*.cpp ${root}/src/io/*.cpp ${root}/src/raw/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/src/io/module/(hdf5|ismrmrd|mat)[.]cpp$")
 # No reader needs the solvers.
 set(unused loop system result matrix_solver .*precondition.* jacobi incomplete_.* chebyshev_.*)
 list(JOIN unused | unused)
@@ -28,8 +29,8 @@ target_compile_options(fuzzer PRIVATE -O1 -gline-tables-only -ffunction-sections
 target_link_options(fuzzer PRIVATE ${sanitizers} LINKER:--wrap=sysconf)
 target_link_libraries(fuzzer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX fmt::fmt PNG::PNG ${CMAKE_DL_LIBS})
 # The templates are slow to optimise with all the instruments, and the writers are never called.
-list(FILTER sources INCLUDE REGEX "/src/(sparse/|core/space|io/(canvas|picture|nifti|streaming|vector_output|raw/recording))")
+list(FILTER sources INCLUDE REGEX "/src/(sparse/|core/space|io/pictures/|.*/(nifti|streaming|vector_output|recording))")
 set_property(SOURCE ${sources} PROPERTY COMPILE_OPTIONS -O0)
-set_property(SOURCE ${root}/src/io/nifti.cpp PROPERTY INCLUDE_DIRECTORIES ${NIFTI_INCLUDE_DIR})
+set_property(SOURCE ${root}/src/io/arrays/nifti.cpp PROPERTY INCLUDE_DIRECTORIES ${NIFTI_INCLUDE_DIR})
 # It takes no input of a user's, and instrumenting Eigen's solver would take minutes.
 set_property(SOURCE ${root}/src/core/hermitian_eigen.cpp PROPERTY COMPILE_OPTIONS -O0 -fno-sanitize=all)

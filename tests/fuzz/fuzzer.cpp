@@ -9,10 +9,10 @@
 #include <fstream>
 #include <map>
 
-#include "io/cfl.hpp"
-#include "io/coil_mixing.hpp"
-#include "io/matrix_files.hpp"
-#include "io/raw/scan.hpp"
+#include "io/arrays/cfl.hpp"
+#include "io/matrices/matrix_files.hpp"
+#include "raw/coil_mixing.hpp"
+#include "raw/scan.hpp"
 
 // A small machine, so that an input that really needs much memory is refused at once, as it should be.
 extern "C" long __real_sysconf(int name);

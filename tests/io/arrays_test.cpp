@@ -8,7 +8,7 @@
 #include <cstring>
 
 #include "io/array_files.hpp"
-#include "io/npy_header.hpp"
+#include "io/arrays/npy_header.hpp"
 #include "support/files.hpp"
 #include "support/world.hpp"
 

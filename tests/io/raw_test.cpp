@@ -3,8 +3,8 @@
 
 #include <numbers>
 
-#include "io/hdf5.hpp"
-#include "io/raw/scan.hpp"
+#include "io/scanners/hdf5.hpp"
+#include "raw/scan.hpp"
 #include "support/files.hpp"
 
 namespace eigenstep::test {

@@ -266,7 +266,7 @@ TEST(Maps, RefuseWhatCannotCalibrate) {
   EXPECT_HOLDS(refusal(), "every sample is zero");
 }
 
-Scan off_grid(const Simulation& simulation, double scale = 1) {
+Scan non_cartesian(const Simulation& simulation, double scale = 1) {
   Scan scan = scan_of(simulation.kspace);
   auto trajectory = std::make_shared<Array>(Array::copy_of(simulation.trajectory));
   for (Complex& t : *trajectory) t *= static_cast<float>(scale);
@@ -282,7 +282,7 @@ TEST(Maps, ComeFromTheCentreOfAScanOffTheGrid) {
       {.size = {24, 20, 14}, .coils = 4, .sampling = Sampling::radial, .acceleration = 1, .noise = 0.002}};
   for (const SimulationOptions& options : cases) {
     const Simulation simulation = simulate(options);
-    Scan scan = off_grid(simulation);
+    Scan scan = non_cartesian(simulation);
     scan.grid = options.size;
     EXPECT_LT(unexplained(coil_images(simulation), maps_of(scan)), 2 * good) << options.spokes << " spokes";
   }
@@ -293,9 +293,9 @@ TEST(Trajectory, HasItsUnitToldFromItsReach) {
   const std::vector<std::pair<double, std::string>> units{
       {1, "cycles per field of view"}, {1.0 / 40, "±0.5"}, {2 * std::numbers::pi / 40, "±π"}};
   for (const auto& [scale, name] : units) {
-    Scan scan = off_grid(simulation, scale);
+    Scan scan = non_cartesian(simulation, scale);
     scan.grid = {40, 40, 1};
-    settle_trajectory(scan);
+    prepare_trajectory(scan);
     EXPECT_HOLDS(scan.preparation.at(0), name);
     for (Index i = 0; i < scan.trajectory->size(); ++i) {
       ASSERT_NEAR((*scan.trajectory)[i].real(), simulation.trajectory[i].real(), 1e-5);
@@ -306,17 +306,18 @@ TEST(Trajectory, HasItsUnitToldFromItsReach) {
 TEST(Trajectory, IsSettledByAReconstructionThatIsGivenItAsStored) {
   const Simulation simulation = simulate({.size = {32, 32, 1}, .coils = 4, .sampling = Sampling::radial});
   const auto maps = std::make_shared<Array>(Array::copy_of(simulation.maps));
-  const Reconstruction normalised = reconstruct(off_grid(simulation, 1.0 / 32), maps, {.lambda = 0.01});
+  const Reconstruction normalised = reconstruct(non_cartesian(simulation, 1.0 / 32), maps, {.lambda = 0.01});
   EXPECT_HOLDS(normalised.notes.at(0), "±0.5");
-  EXPECT_TRUE(same_bits(normalised.image, reconstruct(off_grid(simulation), maps, {.lambda = 0.01}).image));
+  EXPECT_TRUE(
+      same_bits(normalised.image, reconstruct(non_cartesian(simulation), maps, {.lambda = 0.01}).image));
 }
 
 TEST(Trajectory, ImpliesItsGrid) {
   for (const Extent& size : {Extent{40, 40, 1}, Extent{1, 48, 24}, Extent{16, 16, 8}}) {
     for (const Sampling sampling : {Sampling::radial, Sampling::spiral}) {
       Scan scan =
-          off_grid(simulate({.size = size, .coils = 1, .sampling = sampling, .acceleration = 1}), 1.002);
-      settle_trajectory(scan);
+          non_cartesian(simulate({.size = size, .coils = 1, .sampling = sampling, .acceleration = 1}), 1.002);
+      prepare_trajectory(scan);
       EXPECT_EQ(scan.grid, size);
     }
   }
@@ -326,9 +327,9 @@ TEST(Trajectory, IsRefusedWhereItIsAmbiguous) {
   const Simulation simulation = simulate({.size = {40, 40, 1}, .coils = 1, .sampling = Sampling::radial});
   const auto outcome = [&](double scale, std::optional<Extent> grid,
                            std::optional<TrajectoryUnit> unit = {}) {
-    Scan scan = off_grid(simulation, scale);
+    Scan scan = non_cartesian(simulation, scale);
     scan.grid = grid;
-    return error_of([&] { settle_trajectory(scan, unit); });
+    return error_of([&] { prepare_trajectory(scan, unit); });
   };
   EXPECT_HOLDS(outcome(1.0 / 40, {}), "--size");
   EXPECT_HOLDS(outcome(1.0 / 20, Extent{40, 40, 1}), "--traj-unit");

@@ -5,16 +5,16 @@
 #include "arrays.hpp"
 #include "core/parallel.hpp"
 #include "io/array_files.hpp"
-#include "io/coil_mixing.hpp"
 #include "mri/coil_maps.hpp"
 #include "mri/trajectory.hpp"
+#include "raw/coil_mixing.hpp"
 
 namespace eigenstep::python {
 
 namespace {
 
 void settle(Scan& scan, const Keywords& given) {
-  settle_trajectory(scan, trajectory_unit_named(given.get<std::string>("coord_unit").value_or("auto")));
+  prepare_trajectory(scan, trajectory_unit_named(given.get<std::string>("coord_unit").value_or("auto")));
 }
 
 Scan scan_from_arrays(nb::handle kspace, const nb::kwargs& keywords) {

@@ -1,6 +1,6 @@
 #include "operands.hpp"
 
-#include "io/matrix_files.hpp"
+#include "io/matrices/matrix_files.hpp"
 
 namespace eigenstep::python {
 

@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <memory>
 
-#include "io/limits.hpp"
+#include "io/bytes/limits.hpp"
 #include "io/module/module.hpp"
 
 extern "C" const eigenstep::io::Module eigenstep_formats{

@@ -8,7 +8,7 @@
 #include <cmath>
 #include <sstream>
 
-#include "io/limits.hpp"
+#include "io/bytes/limits.hpp"
 #include "io/module/module.hpp"
 
 namespace eigenstep::io {

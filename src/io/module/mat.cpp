@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "io/limits.hpp"
+#include "io/bytes/limits.hpp"
 #include "io/module/module.hpp"
 
 namespace eigenstep::io {

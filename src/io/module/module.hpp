@@ -7,8 +7,8 @@
 #include <string>
 #include <utility>
 
-#include "io/messages.hpp"
-#include "io/module.hpp"
+#include "io/bytes/messages.hpp"
+#include "io/module/loader.hpp"
 
 namespace eigenstep::io {
 

@@ -13,8 +13,8 @@ std::array<float, taps> cubic_weights(float t) {
           (t + 1) * t * (t - 1) / 6};
 }
 
-StencilWeights in_every_lane(const std::array<float, taps>& weights) {
-  StencilWeights spread;
+CubicWeights in_every_lane(const std::array<float, taps>& weights) {
+  CubicWeights spread;
   for (int tap = 0; tap < taps; ++tap) std::fill_n(spread.of[tap], lanes, weights[tap]);
   return spread;
 }
@@ -50,7 +50,7 @@ class InterpolatedMaps::Reader {
     const Cubic& cubic = maps_.cubics_[1][y];
     if (cubic.nodes[1] != cell_) {
       cell_ = cubic.nodes[1];
-      Stencil nodes;
+      CubicNodes nodes;
       for (int tap = 0; tap < taps; ++tap) nodes[tap] = node_in_plane(cubic.nodes[tap], (cell_ + tap) % taps);
       aligned_ = align(nodes, maps_.layout_, slot(taps));
     }
@@ -65,7 +65,7 @@ class InterpolatedMaps::Reader {
 
   const PanelRow* node_in_plane(Index y, Index place) {
     const Cubic& cubic = maps_.cubics_[2][z_];
-    Stencil nodes;
+    CubicNodes nodes;
     for (int tap = 0; tap < taps; ++tap)
       nodes[tap] = &slice_.nodes[maps_.node_offset(panel_, y, cubic.nodes[tap])];
     if (cubic.weights[1] == 1) return nodes[1];
@@ -83,7 +83,7 @@ class InterpolatedMaps::Reader {
   Index z_ = 0;
   Index cell_ = -1;
   std::array<Index, taps> cached_{};
-  Stencil aligned_{};
+  CubicNodes aligned_{};
 };
 
 InterpolatedMaps::InterpolatedMaps(const Shape& shape, std::vector<CoarseMaps> slices, double crop)
@@ -119,8 +119,8 @@ InterpolatedMaps::Slice InterpolatedMaps::refine_first_axis(const CoarseMaps& co
   parallel_for(panels * nodes_[2], [&](Index task, int) {
     const Index panel = task / nodes_[2], z = task % nodes_[2];
     Buffer<PanelRow> storage(2 * taps * rows);
-    Stencil nodes;
-    StencilWeights weights;
+    CubicNodes nodes;
+    CubicWeights weights;
     for (Index y = 0; y < nodes_[1]; ++y) {
       for (int tap = 0; tap < taps; ++tap) {
         nodes[tap] = &storage[tap * rows];

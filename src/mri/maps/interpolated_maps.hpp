@@ -3,8 +3,8 @@
 #include <vector>
 
 #include "core/box.hpp"
+#include "mri/maps/eigenvector_interpolation.hpp"
 #include "mri/maps/espirit.hpp"
-#include "mri/maps/stencil.hpp"
 
 namespace eigenstep {
 

@@ -19,7 +19,7 @@ Extent shifted(const Extent& a, Index sign, const Extent& b, const Extent& exten
 
 /// The first column of Fᴴ P F. It is in double precision, since its error returns times 1 / λ².
 template <class Real>
-Spread point_spread(const Multiplier<Real>& mask) {
+Spread point_spread(const TransferFunction<Real>& mask) {
   const Index size = mask.values.size();
   Spread spread(size), transformed(size);
   for (Index i = 0; i < size; ++i) spread[i] = mask.values[i] / static_cast<double>(size);
@@ -36,7 +36,7 @@ Spread point_spread(const Multiplier<Real>& mask) {
 }  // namespace
 
 template <class Real>
-std::optional<Aliasing> Aliasing::of(const Multiplier<Real>& mask, Index most) {
+std::optional<Aliasing> Aliasing::of(const TransferFunction<Real>& mask, Index most) {
   const Box grid{.extent = mask.grid};
   const Spread spread = point_spread(mask);
   std::vector<Extent> group{Extent{}};
@@ -65,8 +65,8 @@ std::optional<Aliasing> Aliasing::of(const Multiplier<Real>& mask, Index most) {
   return aliasing;
 }
 
-template std::optional<Aliasing> Aliasing::of(const Multiplier<float>&, Index);
-template std::optional<Aliasing> Aliasing::of(const Multiplier<double>&, Index);
+template std::optional<Aliasing> Aliasing::of(const TransferFunction<float>&, Index);
+template std::optional<Aliasing> Aliasing::of(const TransferFunction<double>&, Index);
 
 std::vector<Index> Aliasing::first_voxels(const Extent& extent) const {
   std::vector<Index> firsts;

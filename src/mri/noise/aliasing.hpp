@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "fourier/multiplier.hpp"
+#include "fourier/transfer_function.hpp"
 
 namespace eigenstep {
 
@@ -23,7 +23,7 @@ struct Aliasing {
 
   /// Nothing if more than `most` voxels fold together. `mask` is as Encoding::multiplier gives it.
   template <class Real>
-  static std::optional<Aliasing> of(const Multiplier<Real>& mask, Index most);
+  static std::optional<Aliasing> of(const TransferFunction<Real>& mask, Index most);
 
   /// The index of each coset's first voxel.
   std::vector<Index> first_voxels(const Extent& extent) const;

@@ -7,7 +7,7 @@
 #include "core/cancel.hpp"
 #include "core/stopwatch.hpp"
 #include "mri/finish_image.hpp"
-#include "mri/noise/deviations.hpp"
+#include "mri/noise/noise_std.hpp"
 
 namespace eigenstep {
 namespace {
@@ -30,7 +30,7 @@ class NoiseMapper {
       if (ranks.is_root() && options_.noise.gfactor) done_.noise.gfactor = Array(shape);
     });
     for (Index image = 0; image < shape_.images(); ++image) {
-      find_deviations(image);
+      find_noise_std(image);
       if (is_cancelled(options_.cancel, ranks)) {
         done_.result.stop_reason = StopReason::cancelled;
         return;
@@ -46,11 +46,11 @@ class NoiseMapper {
 
  private:
   /// Frames and echoes that share their sampling and their maps share their noise too.
-  void find_deviations(Index image) {
+  void find_noise_std(Index image) {
     const Communicator& ranks = options_.communicator;
     const auto encoding = problem_.encode<Real>(image, ranks);
     const MapsImage maps{problem_.maps(), problem_.maps_image(image)};
-    Multiplier<Real> sampling = encoding->multiplier();
+    TransferFunction<Real> sampling = encoding->transfer();
     const bool has_same_maps = maps.image == std::exchange(maps_image_, maps.image);
     if (has_same_maps && sampling.grid == sampling_.grid &&
         std::equal(sampling.values.begin(), sampling.values.end(), sampling_.values.begin())) {
@@ -63,7 +63,7 @@ class NoiseMapper {
     sampled_share_ = static_cast<double>(samples) / static_cast<double>(shape_.voxels());
     std::optional<Aliasing> aliasing;
     ranks.together([&] {
-      if (!has_same_maps && ranks.is_root()) full_ = full_sampling_deviations(maps);
+      if (!has_same_maps && ranks.is_root()) full_ = full_sampling_noise_std(maps);
       if (!problem_.scan().trajectory)
         aliasing = Aliasing::of(sampling_, largest_dense_order / shape_[axis::set]);
     });
@@ -74,9 +74,9 @@ class NoiseMapper {
     };
     const Watch watch{progress, options_.cancel};
     if (aliasing) {
-      own_ = exact_deviations(*aliasing, maps, done_.lambda, ranks, watch);
+      own_ = exact_noise_std(*aliasing, maps, done_.lambda, ranks, watch);
     } else {
-      own_ = replica_deviations(*encoding, maps, done_.lambda, options_.noise.replicas, watch);
+      own_ = replica_noise_std(*encoding, maps, done_.lambda, options_.noise.replicas, watch);
       done_.noise.replicas = options_.noise.replicas;
       done_.noise.statistical_error = 0.5 / std::sqrt(options_.noise.replicas);
     }
@@ -119,9 +119,9 @@ class NoiseMapper {
 
   /// These are of the present image.
   Index maps_image_ = -1;
-  Multiplier<Real> sampling_{{}};
+  TransferFunction<Real> sampling_{{}};
   double sampled_share_ = 0;
-  Deviations own_, full_;
+  NoiseStd own_, full_;
 };
 
 }  // namespace

@@ -54,7 +54,7 @@ CartesianEncoding<Real>::CartesianEncoding(const Mask& mask, const Tiling& tilin
   for (const Point& point : points_) slots_.push_back(point.slot);
 
   packs_each_ = packs_for(std::ssize(points_)) * (is_strip() ? lanes : 1);
-  samples_ = Buffer<Pack<Real>>(this->division().own_tiles() * this->division().own_coils() * packs_each_);
+  samples_ = Buffer<Pack<Real>>(this->partition().own_tiles() * this->partition().own_coils() * packs_each_);
   const Index scratch = outer_.length + std::max(inner_.fft.scratch_size(), outer_.fft.scratch_size());
   free_grids_.resize(available_threads());
   for (auto& grid : free_grids_) grid = Buffer<Pack<Real>>(inner_.length * outer_.length + scratch);
@@ -70,8 +70,8 @@ Extent CartesianEncoding<Real>::coupled_extent() const {
 }
 
 template <class Real>
-Multiplier<Real> CartesianEncoding<Real>::multiplier() const {
-  Multiplier<Real> mask(coupled_extent());
+TransferFunction<Real> CartesianEncoding<Real>::transfer() const {
+  TransferFunction<Real> mask(coupled_extent());
   const Extent& grid = mask.grid;
   const Index lines_a_plane = this->tiling().extent()[1];
   const auto uncentred = [&](int axis, Index k) { return (k + (grid[axis] + 1) / 2) % grid[axis]; };
@@ -86,9 +86,9 @@ Multiplier<Real> CartesianEncoding<Real>::multiplier() const {
 template <class Real>
 void CartesianEncoding<Real>::find_smooth_density() {
   constexpr Index fewest_coils = 4;  // With fewer, the preconditioner costs more than it saves.
-  const Multiplier<Real> mask = multiplier();
+  const TransferFunction<Real> mask = transfer();
   const Index size = mask.values.size();
-  if (this->division().coils() < fewest_coils || points_.empty() || std::ssize(points_) == size) return;
+  if (this->partition().coils() < fewest_coils || points_.empty() || std::ssize(points_) == size) return;
 
   Buffer<float>& density = smooth_density_.emplace(mask.grid).values;
   std::copy(mask.values.begin(), mask.values.end(), density.begin());
@@ -112,12 +112,12 @@ void CartesianEncoding<Real>::find_smooth_density() {
 template <class Real>
 void CartesianEncoding<Real>::load(const KspaceLines& kspace) {
   data_scale_ = unit_scale(kspace.largest);
-  const Division& division = this->division();
+  const TilePartition& partition = this->partition();
   const Index groups = packs_for(std::ssize(points_));
   const Index groups_a_task = std::max<Index>(1, 256 / (inner_.length * outer_.length));
   const Index tasks_a_coil = (groups + groups_a_task - 1) / groups_a_task;
   const auto task = [&](Index index, int thread) {
-    const Index coil = division.first_coil() + index / tasks_a_coil,
+    const Index coil = partition.first_coil() + index / tasks_a_coil,
                 first = index % tasks_a_coil * groups_a_task;
     for (Index group = first; group < std::min(groups, first + groups_a_task); ++group) {
       gather(kspace, coil, group, free_grids_[thread].data());
@@ -125,20 +125,20 @@ void CartesianEncoding<Real>::load(const KspaceLines& kspace) {
       deal_to_tiles(free_grids_[thread].data(), coil, group);
     }
   };
-  parallel_for(division.own_coils() * tasks_a_coil, task, static_cast<int>(free_grids_.size()));
+  parallel_for(partition.own_coils() * tasks_a_coil, task, static_cast<int>(free_grids_.size()));
 }
 
 /// White noise is white in hybrid space too.
 template <class Real>
 void CartesianEncoding<Real>::load_noise(std::uint64_t seed) {
   data_scale_ = 1;
-  const Division& division = this->division();
+  const TilePartition& partition = this->partition();
   const auto amplitude = static_cast<Real>(std::sqrt(0.5 / Box{.extent = coupled_extent()}.size()));
-  parallel_for(division.own_tiles() * division.own_coils(), [&](Index own, int /*thread*/) {
-    const Index tile = division.tile(own / division.own_coils());
-    const Index coil = division.first_coil() + own % division.own_coils();
+  parallel_for(partition.own_tiles() * partition.own_coils(), [&](Index own, int /*thread*/) {
+    const Index tile = partition.tile(own / partition.own_coils());
+    const Index coil = partition.first_coil() + own % partition.own_coils();
     auto* reals = reinterpret_cast<Real*>(samples_.data() + start_of(tile, coil));
-    fill_with_signs(random_bits(seed, tile * division.coils() + coil), amplitude, reals,
+    fill_with_signs(random_bits(seed, tile * partition.coils() + coil), amplitude, reals,
                     2 * lanes * packs_each_);
   });
 }
@@ -200,10 +200,10 @@ void CartesianEncoding<Real>::invert_free_axes(Pack<Real>* free_grid) const {
 
 template <class Real>
 void CartesianEncoding<Real>::deal_to_tiles(const Pack<Real>* free_grid, Index coil, Index group) {
-  const Division& division = this->division();
+  const TilePartition& partition = this->partition();
   const Index strips_a_plane = this->tiling().rows_across();
-  for (Index own = 0; own < division.own_tiles(); ++own) {
-    const Index tile = division.tile(own);
+  for (Index own = 0; own < partition.own_tiles(); ++own) {
+    const Index tile = partition.tile(own);
     Pack<Real>* samples = &samples_[start_of(tile, coil)];
     if (!is_strip()) {
       samples[group] = free_grid[inner_.place_of(tile)];

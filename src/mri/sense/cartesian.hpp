@@ -23,8 +23,8 @@ class CartesianEncoding final : public Encoding<Real> {
 
   void load_noise(std::uint64_t seed) override;
 
-  Multiplier<Real> multiplier() const override;
-  const Multiplier<float>* smooth_density() const override {
+  TransferFunction<Real> transfer() const override;
+  const TransferFunction<float>* smooth_density() const override {
     return smooth_density_ ? &*smooth_density_ : nullptr;
   }
   double data_scale() const override { return data_scale_; }
@@ -60,7 +60,7 @@ class CartesianEncoding final : public Encoding<Real> {
   void invert_free_axes(Pack<Real>* free_grid) const;
   void deal_to_tiles(const Pack<Real>* free_grid, Index coil, Index group);
   Index start_of(Index tile, Index coil) const {
-    return this->division().own_index(tile, coil) * packs_each_;
+    return this->partition().own_index(tile, coil) * packs_each_;
   }
 
   LaneKernels<Real> kernels_;
@@ -71,7 +71,7 @@ class CartesianEncoding final : public Encoding<Real> {
   std::vector<Point> points_;
   /// Those slots again, packed closely for the adjoint.
   std::vector<Index> slots_;
-  std::optional<Multiplier<float>> smooth_density_;
+  std::optional<TransferFunction<float>> smooth_density_;
   /// For each tile and coil. A strip has a pack for each point, and other tiles a lane.
   Index packs_each_;
   Buffer<Pack<Real>> samples_;

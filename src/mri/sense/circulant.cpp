@@ -17,14 +17,14 @@ constexpr double floor_share = 0.6;
 }  // namespace
 
 template <class Real>
-Circulant<Real>::Circulant(const Multiplier<float>& density, const SenseModel<Real>& model)
+Circulant<Real>::Circulant(const TransferFunction<float>& density, const SenseModel<Real>& model)
     : model_(model),
       packs_(model.sets() * model.tiling().tile_packs()),
       density_(density.grid),
       mean_density_(std::accumulate(density.values.begin(), density.values.end(), 0.0) /
                     static_cast<double>(density.values.size())),
-      energies_(model.division().own_tiles() * packs_),
-      tile_energies_(model.division().tiles()),
+      energies_(model.partition().own_tiles() * packs_),
+      tile_energies_(model.partition().tiles()),
       transform_(model.tiling(), quick_grid(density.grid, model.tiling().extent())) {
   std::copy(density.values.begin(), density.values.end(), density_.values.begin());
 }
@@ -45,8 +45,8 @@ void Circulant<Real>::measure(Index tile, const SenseOperator<Real>& normal, std
 
 template <class Real>
 void Circulant<Real>::find_mean_energy() {
-  const Division& division = model_.division();
-  if (!division.splits_coils()) share_values(division.communicator(), std::span(tile_energies_));
+  const TilePartition& partition = model_.partition();
+  if (!partition.splits_coils()) share_values(partition.communicator(), std::span(tile_energies_));
   Energy total;
   for (const Energy& of_tile : tile_energies_)
     total = {total.sum + of_tile.sum, total.voxels + of_tile.voxels};
@@ -60,7 +60,7 @@ void Circulant<Real>::set_lambda(double lambda) {
   lambda_ = lambda;
   // The penalty acts as a density of its own. Both factors are scaled to be near 1, whatever λ is.
   floor_ = floor_share * mean_density_ + relative_lambda();
-  Multiplier<Real> inverse(density_.grid);
+  TransferFunction<Real> inverse(density_.grid);
   std::transform(density_.values.begin(), density_.values.end(), inverse.values.begin(),
                  [scale = static_cast<Real>(1 / floor_)](Real density) {
                    return 1 / (1 + scale * std::max(density, Real{0}));
@@ -73,7 +73,7 @@ Circulant<Real>::Preconditioner::Preconditioner(const Circulant& shared, const S
     : shared_(shared),
       normal_(normal),
       balance_(shared.packs_),
-      threads_(shared.model_.division().splits_coils() ? available_threads() : 1),
+      threads_(shared.model_.partition().splits_coils() ? available_threads() : 1),
       whole_product_(space().communicator().size() > 1 ? shared.packs_ : 0),
       workspace_(shared.transform_.workspace_size(threads_)) {}
 

@@ -16,7 +16,7 @@ template <class Real>
 class Circulant {
  public:
   /// `model` must outlive it.
-  Circulant(const Multiplier<float>& density, const SenseModel<Real>& model);
+  Circulant(const TransferFunction<float>& density, const SenseModel<Real>& model);
 
   /// Finds R² on the tile that `normal` has selected. Every tile needs it once, before `set_lambda`.
   /// `scratch` is a vector of the tile.
@@ -50,13 +50,13 @@ class Circulant {
     double sum = 0, voxels = 0;
   };
 
-  Index start_of(Index tile) const { return model_.division().own_index(tile) * packs_; }
+  Index start_of(Index tile) const { return model_.partition().own_index(tile) * packs_; }
   void find_mean_energy();
 
   const SenseModel<Real>& model_;
   /// Of a tile, over all sets.
   Index packs_;
-  Multiplier<Real> density_;
+  TransferFunction<Real> density_;
   double mean_density_;
   /// R², for each of this rank's tiles and each set.
   Buffer<Weights<Real>> energies_;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "fourier/tile_transform.hpp"
-#include "mri/sense/division.hpp"
+#include "mri/sense/tile_partition.hpp"
 
 namespace eigenstep {
 
@@ -11,16 +11,16 @@ template <class Real>
 class Encoding {
  public:
   Encoding(const Tiling& tiling, Index coils, Communicator communicator)
-      : tiling_(tiling), division_(tiling.tiles(), coils, std::move(communicator)) {}
+      : tiling_(tiling), partition_(tiling.tiles(), coils, std::move(communicator)) {}
   virtual ~Encoding() = default;
 
   const Tiling& tiling() const { return tiling_; }
-  const Division& division() const { return division_; }
+  const TilePartition& partition() const { return partition_; }
 
   /// Eᴴ E. Its grid is squeezed like the tiling's extent, and is 1 on the axes that are not coupled.
-  virtual Multiplier<Real> multiplier() const = 0;
+  virtual TransferFunction<Real> transfer() const = 0;
   /// If a preconditioner is wanted, the density of the samples in k-space to build it on.
-  virtual const Multiplier<float>* smooth_density() const { return nullptr; }
+  virtual const TransferFunction<float>* smooth_density() const { return nullptr; }
 
   /// The power of two by which the samples are held, so that the largest is near 1.
   virtual double data_scale() const = 0;
@@ -38,7 +38,7 @@ class Encoding {
 
  private:
   Tiling tiling_;
-  Division division_;
+  TilePartition partition_;
 };
 
 }  // namespace eigenstep

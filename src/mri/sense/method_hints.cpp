@@ -14,10 +14,10 @@ MethodHints::MethodHints(const SenseModel<Real>& model, const Options& options)
       given_minimum_(options.minimum),
       maps_scale_(model.maps_scale()),
       unknowns_(static_cast<double>(model.space().size()) / 2),
-      squared_norms_(model.division().tiles()),
-      samples_(model.division().tiles()),
-      of_coils_(model.division().coils()) {
-  if (uses_minimum_ && given_minimum_ && model.division().tiles() > 1) {
+      squared_norms_(model.partition().tiles()),
+      samples_(model.partition().tiles()),
+      of_coils_(model.partition().coils()) {
+  if (uses_minimum_ && given_minimum_ && model.partition().tiles() > 1) {
     throw Error(
         "a given minimum belongs to one whole image, and cannot serve frame after frame: leave it out");
   }
@@ -29,15 +29,15 @@ template <class Real>
 void MethodHints::set_data(const Encoding<Real>& encoding) {
   if (!needs_data()) return;
   data_scale_ = encoding.data_scale();
-  const Division& division = encoding.division();
-  for (Index own = 0; own < division.own_tiles(); ++own) {
-    const Index tile = division.tile(own);
-    for (Index coil = 0; coil < division.coils(); ++coil) {
-      of_coils_[coil] = division.owns_coil(coil) ? encoding.squared_norm(tile, coil) : 0;
+  const TilePartition& partition = encoding.partition();
+  for (Index own = 0; own < partition.own_tiles(); ++own) {
+    const Index tile = partition.tile(own);
+    for (Index coil = 0; coil < partition.coils(); ++coil) {
+      of_coils_[coil] = partition.owns_coil(coil) ? encoding.squared_norm(tile, coil) : 0;
     }
-    if (division.splits_coils()) share_values(division.communicator(), std::span(of_coils_));
+    if (partition.splits_coils()) share_values(partition.communicator(), std::span(of_coils_));
     squared_norms_[tile] = std::accumulate(of_coils_.begin(), of_coils_.end(), 0.0);
-    samples_[tile] = static_cast<double>(encoding.samples_in(tile) * division.coils());
+    samples_[tile] = static_cast<double>(encoding.samples_in(tile) * partition.coils());
   }
 }
 

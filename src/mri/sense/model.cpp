@@ -9,31 +9,32 @@ namespace eigenstep {
 
 template <class Real>
 SenseModel<Real>::SenseModel(const Encoding<Real>& encoding, const ArraySource& maps, Index image)
-    : SenseModel(encoding, with_quick_lengths(encoding.multiplier(), encoding.tiling().extent()),
+    : SenseModel(encoding, with_quick_lengths(encoding.transfer(), encoding.tiling().extent()),
                  maps.shape()[axis::set]) {
-  division_.communicator().together([&] { read_maps(maps, image); });
+  partition_.communicator().together([&] { read_maps(maps, image); });
 }
 
 template <class Real>
-SenseModel<Real>::SenseModel(const Encoding<Real>& encoding, const Multiplier<Real>& multiplier, Index sets)
+SenseModel<Real>::SenseModel(const Encoding<Real>& encoding, const TransferFunction<Real>& transfer,
+                             Index sets)
     : tiling_(encoding.tiling()),
-      division_(encoding.division()),
+      partition_(encoding.partition()),
       sets_(sets),
       tile_packs_(tiling_.tile_packs()),
       space_(2 * lanes * sets * tile_packs_,
-             division_.splits_coils() ? division_.communicator() : Communicator(), Field::split_complex),
-      transform_(tiling_, multiplier.grid),
-      weights_(transform_.arrange(multiplier)) {}
+             partition_.splits_coils() ? partition_.communicator() : Communicator(), Field::split_complex),
+      transform_(tiling_, transfer.grid),
+      weights_(transform_.arrange(transfer)) {}
 
 template <class Real>
 void SenseModel<Real>::read_maps(const ArraySource& maps, Index image) {
-  maps_ = Buffer<Pack<Real>>(division_.own_tiles() * division_.own_coils() * sets_ * tile_packs_);
-  const Index coils = division_.coils();
+  maps_ = Buffer<Pack<Real>>(partition_.own_tiles() * partition_.own_coils() * sets_ * tile_packs_);
+  const Index coils = partition_.coils();
   std::vector<Pack<Real>*> targets(tiling_.tiles() * sets_ * coils);
-  for (Index own = 0; own < division_.own_tiles(); ++own) {
-    const Index tile = division_.tile(own);
+  for (Index own = 0; own < partition_.own_tiles(); ++own) {
+    const Index tile = partition_.tile(own);
     for (Index channel = 0; channel < sets_ * coils; ++channel) {
-      if (!division_.owns_coil(channel % coils)) continue;
+      if (!partition_.owns_coil(channel % coils)) continue;
       targets[tile * sets_ * coils + channel] =
           &maps_[start_of(tile, channel % coils) + channel / coils * tile_packs_];
     }

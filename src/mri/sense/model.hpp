@@ -14,7 +14,7 @@ class SenseModel {
   SenseModel(const Encoding<Real>& encoding, const ArraySource& maps, Index image);
 
   const Tiling& tiling() const { return tiling_; }
-  const Division& division() const { return division_; }
+  const TilePartition& partition() const { return partition_; }
   Index sets() const { return sets_; }
   /// Of one tile's unknowns: each set's packs in turn. It spans the ranks only if coils are split.
   const Space& space() const { return space_; }
@@ -32,14 +32,14 @@ class SenseModel {
   }
 
  private:
-  SenseModel(const Encoding<Real>& encoding, const Multiplier<Real>& multiplier, Index sets);
+  SenseModel(const Encoding<Real>& encoding, const TransferFunction<Real>& transfer, Index sets);
   void read_maps(const ArraySource& maps, Index image);
   Index start_of(Index tile, Index coil) const {
-    return division_.own_index(tile, coil) * sets_ * tile_packs_;
+    return partition_.own_index(tile, coil) * sets_ * tile_packs_;
   }
 
   Tiling tiling_;
-  Division division_;
+  TilePartition partition_;
   Index sets_, tile_packs_;
   Space space_;
   TileTransform<Real> transform_;

@@ -7,43 +7,43 @@ namespace eigenstep {
 template <class Real>
 SenseOperator<Real>::SenseOperator(const SenseModel<Real>& model, const Encoding<Real>& encoding)
     : model_(model) {
-  const Division& division = model.division();
-  const int threads = division.splits_coils() ? available_threads() : 1;
+  const TilePartition& partition = model.partition();
+  const int threads = partition.splits_coils() ? available_threads() : 1;
   threads_a_coil_ = model.tiling().coupled_axes() == 3 ? threads : 1;
-  workspaces_.resize(std::clamp<Index>(division.own_groups(), 1, threads / threads_a_coil_));
+  workspaces_.resize(std::clamp<Index>(partition.own_groups(), 1, threads / threads_a_coil_));
   for (auto& workspace : workspaces_) {
     workspace = Buffer<Pack<Real>>(
         std::max(model.workspace_size(threads_a_coil_), encoding.workspace_size(threads_a_coil_)));
   }
-  if (division.groups() == 1 && space().communicator().size() == 1) return;
-  group_sums_ = Buffer<Real>(division.own_groups() * space().size());
+  if (partition.groups() == 1 && space().communicator().size() == 1) return;
+  group_sums_ = Buffer<Real>(partition.own_groups() * space().size());
   plan_messages();
 }
 
 /// Every rank needs the whole of x, and sends each rank that rank's part of its groups' sums.
 template <class Real>
 void SenseOperator<Real>::plan_messages() {
-  const Division& division = model_.division();
+  const TilePartition& partition = model_.partition();
   const Communicator& communicator = space().communicator();
   const Index first = space().first(), size = space().local_size();
   const auto parts = communicator.gather(std::array{first, size});
   const auto bytes = [](Real* start, Index count) { return std::as_writable_bytes(std::span(start, count)); };
   if (communicator.size() > 1) whole_ = Buffer<Real>(space().size());
-  received_sums_ = Buffer<Real>((division.groups() - division.own_groups()) * size);
+  received_sums_ = Buffer<Real>((partition.groups() - partition.own_groups()) * size);
 
   Real* received = received_sums_.data();
   for (int rank = 0; rank < communicator.size(); ++rank) {
     if (rank == communicator.rank()) {
-      for (Index own = 0; own < division.own_groups(); ++own) terms_.push_back(group_sum(own) + first);
+      for (Index own = 0; own < partition.own_groups(); ++own) terms_.push_back(group_sum(own) + first);
       continue;
     }
     const auto [other_first, other_size] = parts[rank];
     parts_out_.push_back({rank, bytes(whole_.data() + first, size)});
     parts_in_.push_back({rank, bytes(whole_.data() + other_first, other_size)});
-    for (Index own = 0; own < division.own_groups(); ++own) {
+    for (Index own = 0; own < partition.own_groups(); ++own) {
       sums_out_.push_back({rank, bytes(group_sum(own) + other_first, other_size)});
     }
-    for (Index group = division.first_group_of(rank); group < division.first_group_of(rank + 1); ++group) {
+    for (Index group = partition.first_group_of(rank); group < partition.first_group_of(rank + 1); ++group) {
       sums_in_.push_back({rank, bytes(received, size)});
       terms_.push_back(std::exchange(received, received + size));
     }
@@ -93,20 +93,20 @@ void SenseOperator<Real>::squared_maps(std::span<Real> sums) const {
 
 template <class Real>
 void SenseOperator<Real>::sum_over_coils(const Real* x, AddCoil add_coil, std::span<Real> y) const {
-  const Division& division = model_.division();
+  const TilePartition& partition = model_.partition();
   const auto sum_group = [&](Index own, int thread) {
-    const Index group = division.first_group() + own;
+    const Index group = partition.first_group() + own;
     Real* sum = terms_.empty() ? y.data() : group_sum(own);
     if (group == 0 && x != nullptr) {
       std::transform(x, x + space().size(), sum, [lambda = lambda_](Real value) { return lambda * value; });
     } else {
       std::fill_n(sum, space().size(), Real{0});
     }
-    for (Index coil = division.first_coil_of(group); coil < division.first_coil_of(group + 1); ++coil) {
+    for (Index coil = partition.first_coil_of(group); coil < partition.first_coil_of(group + 1); ++coil) {
       add_coil(coil, reinterpret_cast<Pack<Real>*>(sum), {workspaces_[thread].data(), threads_a_coil_});
     }
   };
-  parallel_for(division.own_groups(), sum_group, static_cast<int>(workspaces_.size()));
+  parallel_for(partition.own_groups(), sum_group, static_cast<int>(workspaces_.size()));
   if (!terms_.empty()) add_groups(y);
 }
 

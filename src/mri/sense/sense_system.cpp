@@ -28,14 +28,14 @@ template <class Real>
 SenseSystem<Real>::SenseSystem(const Encoding<Real>& encoding, const ArraySource& maps, Index maps_image,
                                Options options)
     : model_(encoding, maps, maps_image), options_(std::move(options)) {
-  const Division& division = model_.division();
-  b_ = Buffer<Real>(division.own_tiles() * model_.space().local_size());
+  const TilePartition& partition = model_.partition();
+  b_ = Buffer<Real>(partition.own_tiles() * model_.space().local_size());
   x_ = Buffer<Real>(b_.size());
-  tile_b_norms_.resize(division.tiles());
-  tile_results_.resize(division.tiles());
-  tile_histories_.resize(division.tiles());
+  tile_b_norms_.resize(partition.tiles());
+  tile_results_.resize(partition.tiles());
+  tile_histories_.resize(partition.tiles());
 
-  const Index workers = std::min<Index>(available_threads(), division.own_tiles());
+  const Index workers = std::min<Index>(available_threads(), partition.own_tiles());
   workers_.reserve(workers);
   for (Index i = 0; i < workers; ++i) {
     Worker& worker =
@@ -44,11 +44,11 @@ SenseSystem<Real>::SenseSystem(const Encoding<Real>& encoding, const ArraySource
     own.threads = 0;
     own.observer = [this, &worker](const Progress& progress) {
       if (worker.history != nullptr) worker.history->push_back(progress);
-      if (options_.observer && model_.division().splits_coils()) options_.observer(progress);
+      if (options_.observer && model_.partition().splits_coils()) options_.observer(progress);
     };
   }
-  if (const Multiplier<float>* density = encoding.smooth_density()) {
-    division.communicator().together([&] {
+  if (const TransferFunction<float>* density = encoding.smooth_density()) {
+    partition.communicator().together([&] {
       circulant_.emplace(*density, model_);
       for (Worker& worker : workers_) worker.preconditioner.emplace(*circulant_, worker.normal);
     });
@@ -58,26 +58,26 @@ SenseSystem<Real>::SenseSystem(const Encoding<Real>& encoding, const ArraySource
 template <class Real>
 std::span<Real> SenseSystem<Real>::part_of(Buffer<Real>& vectors, Index tile) {
   const Index size = model_.space().local_size();
-  return std::span(vectors.data() + model_.division().own_index(tile) * size, size);
+  return std::span(vectors.data() + model_.partition().own_index(tile) * size, size);
 }
 
 template <class Real>
 template <class T>
 void SenseSystem<Real>::share_over_tiles(std::vector<T>& values) const {
-  if (!model_.division().splits_coils()) share_values(model_.division().communicator(), std::span(values));
+  if (!model_.partition().splits_coils()) share_values(model_.partition().communicator(), std::span(values));
 }
 
 template <class Real>
 void SenseSystem<Real>::for_each_tile(double lambda,
                                       FunctionRef<void(Index, SenseOperator<Real>&, int)> task) {
-  const Division& division = model_.division();
+  const TilePartition& partition = model_.partition();
   const auto run = [&](Index own, int thread) {
-    workers_[thread].normal.select(division.tile(own), lambda * model_.maps_scale() * model_.maps_scale());
-    task(division.tile(own), workers_[thread].normal, thread);
+    workers_[thread].normal.select(partition.tile(own), lambda * model_.maps_scale() * model_.maps_scale());
+    task(partition.tile(own), workers_[thread].normal, thread);
   };
-  if (division.splits_coils()) return run(0, 0);
-  division.communicator().together(
-      [&] { parallel_for(division.own_tiles(), run, static_cast<int>(workers_.size())); });
+  if (partition.splits_coils()) return run(0, 0);
+  partition.communicator().together(
+      [&] { parallel_for(partition.own_tiles(), run, static_cast<int>(workers_.size())); });
 }
 
 template <class Real>
@@ -103,7 +103,7 @@ template <class Real>
 Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<void(double)> progress,
                                 const ImageJournal* journal) {
   const Stopwatch watch;
-  const Division& division = model_.division();
+  const TilePartition& partition = model_.partition();
   if (circulant_) circulant_->set_lambda(lambda * model_.maps_scale() * model_.maps_scale());
   // A preconditioner stirs up the null space of A, and a residual of t leaves up to t / λ of that in the
   // image.
@@ -117,7 +117,7 @@ Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<voi
     if (preconditions) worker.preconditioner->select(tile);
     worker.solver.options().preconditioner = preconditions ? &*worker.preconditioner : nullptr;
     hints_.apply(tile, lambda, tile_b_norms_[tile], worker.solver.options());
-    worker.solver.options().reference_norm = b_norm_ / std::sqrt(division.tiles());
+    worker.solver.options().reference_norm = b_norm_ / std::sqrt(partition.tiles());
     const auto solve_tile = [&](Checkpointer* checkpointer) {
       worker.solver.options().checkpointer = checkpointer;
       return worker.solver.solve(normal, b(tile), x(tile));
@@ -125,11 +125,11 @@ Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<voi
     if (journal == nullptr) {
       tile_results_[tile] = solve_tile(nullptr);
     } else {
-      journal->obtain({tile, division.splits_coils(), model_.space(), std::as_writable_bytes(x(tile)).data(),
+      journal->obtain({tile, partition.splits_coils(), model_.space(), std::as_writable_bytes(x(tile)).data(),
                        tile_results_[tile], tile_histories_[tile]},
                       solve_tile);
     }
-    progress(static_cast<double>(++done) / static_cast<double>(division.own_tiles()));
+    progress(static_cast<double>(++done) / static_cast<double>(partition.own_tiles()));
   });
 
   Result::Seconds seconds{.total = watch.seconds()};
@@ -161,7 +161,8 @@ Result SenseSystem<Real>::join_tiles(History* history) {
     result.stop_reason = StopReason::converged;
   }
   if (history != nullptr) {
-    if (!model_.division().splits_coils()) share_histories(model_.division().communicator(), tile_histories_);
+    if (!model_.partition().splits_coils())
+      share_histories(model_.partition().communicator(), tile_histories_);
     *history = joint_history(tile_histories_, add_tile);
   }
   return result;
@@ -170,7 +171,7 @@ Result SenseSystem<Real>::join_tiles(History* history) {
 template <class Real>
 double SenseSystem<Real>::residual_as_stored(double lambda) {
   if (b_norm_ == 0) return 0;
-  std::vector<double> norms(model_.division().tiles());
+  std::vector<double> norms(model_.partition().tiles());
   for_each_tile(lambda, [&](Index tile, SenseOperator<Real>& normal, int /*thread*/) {
     const std::span<const Real> solution = x(tile), rhs = b(tile);
     Buffer<Real> rounded(std::ssize(rhs)), residual(std::ssize(rhs));
@@ -186,20 +187,20 @@ double SenseSystem<Real>::residual_as_stored(double lambda) {
 /// All tiles of the solution, one after another.
 template <class Real>
 const Real* SenseSystem<Real>::gather_on_root() {
-  const Division& division = model_.division();
-  const Communicator& communicator = division.communicator();
+  const TilePartition& partition = model_.partition();
+  const Communicator& communicator = partition.communicator();
   if (communicator.size() == 1) return x_.data();
-  if (division.splits_coils()) return workers_.front().normal.whole(x_);
+  if (partition.splits_coils()) return workers_.front().normal.whole(x_);
 
   if (tiles_out_.empty()) {
     const Index size = model_.space().size();
-    for (Index own = 0; own < division.own_tiles(); ++own) {
-      tiles_out_.push_back({0, std::as_bytes(x(division.tile(own)))});
+    for (Index own = 0; own < partition.own_tiles(); ++own) {
+      tiles_out_.push_back({0, std::as_bytes(x(partition.tile(own)))});
     }
-    all_tiles_ = Buffer<Real>(communicator.is_root() ? division.tiles() * size : 0);
+    all_tiles_ = Buffer<Real>(communicator.is_root() ? partition.tiles() * size : 0);
     for (Index tile = 0; tile * size < all_tiles_.size(); ++tile) {
       tiles_in_.push_back(
-          {division.owner_of(tile), std::as_writable_bytes(std::span(&all_tiles_[tile * size], size))});
+          {partition.owner_of(tile), std::as_writable_bytes(std::span(&all_tiles_[tile * size], size))});
     }
   }
   communicator.exchange(tiles_out_, tiles_in_);
@@ -210,7 +211,7 @@ template <class Real>
 void SenseSystem<Real>::write_image(Complex* image) {
   const auto* packs = reinterpret_cast<const Pack<Real>*>(gather_on_root());
   const Tiling& tiling = model_.tiling();
-  const Communicator& communicator = model_.division().communicator();
+  const Communicator& communicator = model_.partition().communicator();
   communicator.together([&] {
     if (!communicator.is_root()) return;
     const Index voxels = tiling.extent()[0] * tiling.extent()[1] * tiling.extent()[2];

@@ -1,0 +1,33 @@
+// The command's use of MPI itself: starting it, and ending all ranks with one exit code and one message.
+#pragma once
+
+#include <eigenstep/communicator.hpp>
+
+#include <string>
+
+#include "common/job.hpp"
+
+namespace eigenstep::cli {
+
+class Ranks {
+ public:
+  /// Starts MPI only if a launcher started several processes, since MPI_Init takes longer than most jobs.
+  Ranks();
+
+  /// Throws Error if the launched processes could not be joined: each would write the same files.
+  const Communicator& world() const;
+
+  /// Whether this is the process that prints.
+  bool is_first() const { return launched_rank_ == 0; }
+
+  /// Waits for the other ranks, prints the first failure among them, ends MPI and returns the common code.
+  /// If some ranks fail while others wait for them, it prints one message and aborts them all.
+  ExitCode leave(ExitCode code, const std::string& failure);
+
+ private:
+  int launched_rank_ = 0;
+  int launched_size_ = 1;
+  Communicator world_;
+};
+
+}  // namespace eigenstep::cli

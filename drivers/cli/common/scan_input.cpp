@@ -1,0 +1,122 @@
+#include "common/scan_input.hpp"
+
+#include <algorithm>
+
+#include "io/array_files.hpp"
+#include "io/bytes/limits.hpp"
+#include "io/bytes/messages.hpp"
+#include "mri/trajectory.hpp"
+
+namespace eigenstep::cli {
+
+namespace {
+
+/// The greatest magnitude in a few lines of the first image, about line (y, z).
+float peak_near(const ArraySource& kspace, Index y, Index z) {
+  constexpr Index reach = 2;
+  const Shape& shape = kspace.shape();
+  const Index first = std::max<Index>(y - reach, 0), lines = std::min(y + reach + 1, shape[1]) - first;
+  Buffer<Complex> values(lines * shape[0] * shape.channels());
+  kspace.read(0, z * shape[1] + first, lines, values.data());
+  float peak = 0;
+  for (const Complex value : values) peak = std::max({peak, std::abs(value.real()), std::abs(value.imag())});
+  return peak;
+}
+
+/// Spokes without their trajectory, and k-space with its centre in a corner, would both give a picture.
+bool is_as_strong_at_the_edge(const ArraySource& kspace) {
+  const Shape& shape = kspace.shape();
+  constexpr Index shortest_axis = 16;
+  const Index y = shape[1] / 2, z = shape[2] / 2;
+  const float strong = peak_near(kspace, y, z) / 2;
+  return (shape[1] >= shortest_axis && peak_near(kspace, 0, z) > strong) ||
+         (shape[2] >= shortest_axis && peak_near(kspace, y, 0) > strong);
+}
+
+}  // namespace
+
+void ScanInput::declare(Arguments& arguments) {
+  arguments.add("--axes", options_.axes, "The k-space file's axes in order, such as coil,read,phase")
+      .called("NAMES");
+  arguments.add("--variable", options_.variable, "The k-space's name in a .mat or .h5 file").called("NAME");
+  arguments.add("--traj", options_.trajectory, "The trajectory of a scan off the grid")
+      .called("FILE")
+      .input(io::array_file_names);
+  arguments
+      .add("--traj-variable", options_.trajectory_variable, "The trajectory's name in a .mat or .h5 file")
+      .called("NAME");
+  arguments.add("--traj-unit", unit_, "Cycles per field of view, ±0.5 or ±π; auto tells from its reach")
+      .one_of({"auto", "cycles", "normalised", "radians"});
+  arguments.add("--size", size_, "The image's size: a trajectory's grid, or else the central part to keep")
+      .called("X Y [Z]")
+      .count(2, 3)
+      .within(1, 1 << 20);
+  arguments
+      .add("--virtual-coils", options_.virtual_coils, "Compress the coils to this many; 0 keeps them all")
+      .called("N")
+      .within(0, io::limits::coils);
+  arguments.add("--no-whitening", no_whitening_, "Ignore the file's noise scans");
+}
+
+void ScanInput::declare_maps(Arguments& arguments) {
+  arguments.add("--maps", maps_, "The coil maps; without them they are estimated from the scan's centre")
+      .called("FILE")
+      .input(io::array_file_names);
+  arguments.add("--maps-variable", maps_variable_, "The maps' name in a .mat or .h5 file").called("NAME");
+}
+
+ScanOptions ScanInput::options() const {
+  ScanOptions options = options_;
+  options.whiten = !no_whitening_;
+  if (!size_.empty()) options.size = Extent{size_[0], size_[1], size_.size() > 2 ? size_[2] : 1};
+  return options;
+}
+
+Scan ScanInput::read(const std::string& path) const {
+  Scan scan = read_scan(path, options());
+  if (scan.trajectory && !scan.grid && !maps_.empty()) {
+    scan.grid = open_maps(maps_, scan, {.variable = maps_variable_})->shape().extent();
+  }
+  prepare_trajectory(scan, trajectory_unit_named(unit_));
+  if (!scan.trajectory && maps_.empty() && is_as_strong_at_the_edge(*scan.kspace)) {
+    scan.preparation.emplace_back(
+        "doubtful: the edge of k-space is as strong as its centre. Spokes need --traj, "
+        "and the output of an FFT needs fftshift");
+  }
+  return scan;
+}
+
+Scan ScanInput::load_scan(Job& job, const std::string& path) const {
+  Scan scan;
+  job.world().together([&] { scan = read(path); });
+  job.note(fmt::format("{}: {}", path, describe_scan(scan)));
+  for (const std::string& step : scan.preparation) job.note("  " + step);
+  job.report()["preparation"] = scan.preparation;
+  return scan;
+}
+
+std::shared_ptr<const ArraySource> ScanInput::load_maps(Job& job, const Scan& scan) const {
+  if (maps_.empty()) {
+    if (!maps_variable_.empty()) throw Error("--maps-variable needs --maps, to say which file holds it");
+    return nullptr;
+  }
+  std::shared_ptr<const ArraySource> maps;
+  job.world().together([&] { maps = open_maps(maps_, scan, {.variable = maps_variable_}); });
+  return maps;
+}
+
+std::string describe_scan(const Scan& scan) {
+  const Shape& shape = scan.kspace->shape();
+  std::vector<Index> lengths{shape[0], shape[1], shape[2]};
+  std::erase(lengths, 1);
+  std::string text = io::describe_lengths(lengths) + (scan.trajectory ? " samples off the grid, " : ", ");
+  text += io::counted(shape[axis::coil], "coil");
+  const Index echoes = shape[axis::echo], slices = shape[axis::slice],
+              frames = shape.images() / echoes / slices;
+  if (echoes > 1) text += fmt::format(", {} echoes", echoes);
+  if (frames > 1) text += fmt::format(", {} frames", frames);
+  if (slices > 1) text += fmt::format(", {} slices", slices);
+  return text;
+}
+
+}  // namespace eigenstep::cli

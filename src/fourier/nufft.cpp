@@ -1,0 +1,256 @@
+#include "fourier/nufft.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <string>
+
+#include "core/parallel.hpp"
+
+namespace eigenstep {
+namespace {
+
+/// A 2D image may lie along any two axes. Its axis of length 1 goes in the middle, which keeps the layout.
+std::array<int, 3> order_axes(const Extent& grid) {
+  if (grid[1] == 1) return {0, 1, 2};
+  if (grid[2] == 1) return {0, 2, 1};
+  if (grid[0] == 1) return {1, 0, 2};
+  return {0, 1, 2};
+}
+
+[[noreturn]] void refuse_point(Index sample) {
+  throw Error("point " + std::to_string(sample) + " of the trajectory is not finite");
+}
+
+/// A stable counting sort of one row's footprints.
+void sort_by_cell(std::span<Footprint> row, Index first_cell, Index cells) {
+  const std::vector<Footprint> unsorted(row.begin(), row.end());
+  std::vector<Index> places(cells + 1);
+  for (const Footprint& footprint : unsorted) ++places[footprint.cell - first_cell + 1];
+  std::partial_sum(places.begin(), places.end(), places.begin());
+  for (const Footprint& footprint : unsorted) row[places[footprint.cell - first_cell]++] = footprint;
+}
+
+void add_to(Complex* sums, const Complex* terms, Index count) {
+  for (Index i = 0; i < count; ++i) sums[i] += terms[i];
+}
+
+}  // namespace
+
+/// The eight planes of the fine grid that are in use, and the transforms along their two axes.
+class Nufft::Window {
+ public:
+  explicit Window(const Nufft& nufft)
+      : x_(nufft.axes_[0]),
+        y_(nufft.axes_[1]),
+        pitch_(nufft.row_pitch()),
+        margin_rows_(y_.cells() > 1 ? kernel_width - 1 : 0),
+        plane_size_(pitch_ * (y_.cells() + margin_rows_)),
+        cells_(kernel_width * plane_size_),
+        rows_(x_.cells() * y_.length()),
+        scratch_(std::max(x_.scratch_size(), y_.scratch_size())) {
+    for (int z = 0; z < kernel_width; ++z) planes_[z] = &cells_[z * plane_size_];
+  }
+
+  const Planes& planes() const { return planes_; }
+
+  /// Drops the first plane, and appends the transform of `voxels`.
+  void push(const Complex* voxels) {
+    Complex* plane = advance();
+    Complex* rows = margin_rows_ > 0 ? rows_.data() : plane;
+    x_.transform(Direction::forward, y_.length(), voxels, {1, x_.length()}, rows, {1, x_.cells()},
+                 scratch_.data());
+    if (margin_rows_ > 0) {
+      y_.transform(Direction::forward, x_.cells(), rows, {x_.cells(), 1}, plane, {pitch_, 1},
+                   scratch_.data());
+    }
+    for (Complex* row = plane; row < plane + y_.cells() * pitch_; row += pitch_) {
+      std::copy_n(row, kernel_width, row + x_.cells());
+    }
+    std::copy_n(plane, margin_rows_ * pitch_, plane + y_.cells() * pitch_);
+  }
+
+  /// Transforms the first plane into `voxels`, unless that is null, and appends a plane of zeros.
+  void pop(Complex* voxels) {
+    Complex* plane = advance();
+    if (voxels != nullptr) {
+      add_to(plane, plane + y_.cells() * pitch_, margin_rows_ * pitch_);
+      for (Complex* row = plane; row < plane + y_.cells() * pitch_; row += pitch_) {
+        add_to(row, row + x_.cells(), kernel_width);
+      }
+      Complex* rows = margin_rows_ > 0 ? rows_.data() : plane;
+      if (margin_rows_ > 0) {
+        y_.transform(Direction::inverse, x_.cells(), plane, {pitch_, 1}, rows, {x_.cells(), 1},
+                     scratch_.data());
+      }
+      x_.transform(Direction::inverse, y_.length(), rows, {1, x_.cells()}, voxels, {1, x_.length()},
+                   scratch_.data());
+    }
+    std::fill_n(plane, plane_size_, 0);
+  }
+
+ private:
+  Complex* advance() {
+    std::rotate(planes_.begin(), planes_.begin() + 1, planes_.end());
+    return planes_.back();
+  }
+
+  const NufftAxis& x_;
+  const NufftAxis& y_;
+  Index pitch_;
+  Index margin_rows_;
+  Index plane_size_;
+  Buffer<Complex> cells_;
+  /// A plane between its two transforms.
+  Buffer<Complex> rows_;
+  Buffer<Complex> scratch_;
+  Planes planes_{};
+};
+
+Nufft::Nufft(std::span<const Complex> trajectory, const Extent& grid)
+    : grid_(grid), image_axes_(order_axes(grid)) {
+  if (*std::min_element(grid.begin(), grid.end()) < 1)
+    throw Error("a grid cannot be " + Shape(grid).to_string());
+  for (int d = 0; d < 3; ++d) {
+    if (const Index length = grid[image_axes_[d]]; d != 1 || length > 1) axes_[d] = NufftAxis(length);
+  }
+  if (row_pitch() * axes_[1].cells() > std::numeric_limits<std::int32_t>::max()) {
+    throw Error("a grid of " + Shape(grid).to_string() + " is too large: its planes pass 2^31 cells");
+  }
+  sort_points(trajectory);
+}
+
+void Nufft::sort_points(std::span<const Complex> trajectory) {
+  const Index count = std::ssize(trajectory) / 3, rows = axes_[1].cells();
+  std::array<double, 3> lengths{}, cells_per_cycle{};
+  for (int d = 0; d < 3; ++d) {
+    lengths[d] = static_cast<double>(axes_[d].length());
+    cells_per_cycle[d] = static_cast<double>(axes_[d].cells()) / lengths[d];
+  }
+  // A sample's footprint, and the row, counted through all the planes, on which it starts.
+  const auto locate = [&](Index sample) {
+    Footprint footprint{.sample = sample};
+    Extent first{};
+    for (int d = 0; d < 3; ++d) {
+      const Index cells = axes_[d].cells();
+      if (cells == 1) continue;
+      double t = trajectory[3 * sample + image_axes_[d]].real();
+      if (!std::isfinite(t)) refuse_point(sample);
+      if (2 * std::abs(t) > lengths[d]) t = std::remainder(t, lengths[d]);
+      // A period is added, so that truncation rounds down.
+      const Index shift = cells - kernel_width / 2;
+      const double start = t * cells_per_cycle[d] + static_cast<double>(shift);
+      first[d] = static_cast<Index>(start) + 1;
+      footprint.offsets[d] = static_cast<float>(2 * (static_cast<double>(first[d]) - start) - 1);
+      first[d] -= first[d] >= cells ? cells : 0;
+    }
+    footprint.cell = static_cast<std::int32_t>(first[1] * row_pitch() + first[0]);
+    return std::pair(footprint, first[2] * rows + first[1]);
+  };
+
+  // A counting sort, with a count for each row and each thread's share, which keeps the caller's order in a
+  // row.
+  const Index shares = std::min(available_threads(), 8), all_rows = rows * axes_[2].cells();
+  std::vector<Index> places(shares * all_rows), row_starts{0};
+  const auto for_each_sample = [&](auto visit) {
+    parallel_for(shares, [&](Index share, int) {
+      for (Index sample = count * share / shares, end = count * (share + 1) / shares; sample < end;
+           ++sample) {
+        const auto [footprint, row] = locate(sample);
+        visit(footprint, places[share * all_rows + row]);
+      }
+    });
+  };
+  for_each_sample([](const Footprint&, Index& tally) { ++tally; });
+  for (Index row = 0, total = 0; row < all_rows; ++row) {
+    for (Index share = 0; share < shares; ++share)
+      total += std::exchange(places[share * all_rows + row], total);
+    row_starts.push_back(total);
+  }
+  footprints_ = Buffer<Footprint>(count);
+  for_each_sample([&](const Footprint& footprint, Index& place) { footprints_[place++] = footprint; });
+
+  for (Index plane = 0; plane <= axes_[2].cells(); ++plane) plane_starts_.push_back(row_starts[plane * rows]);
+  parallel_for(axes_[2].cells(), [&](Index plane, int) {
+    for (Index row = plane * rows; row < (plane + 1) * rows; ++row) {
+      const std::span in_row(footprints_.data() + row_starts[row], footprints_.data() + row_starts[row + 1]);
+      if (2 * std::ssize(in_row) > axes_[0].cells())
+        sort_by_cell(in_row, row % rows * row_pitch(), axes_[0].cells());
+    }
+  });
+}
+
+Footprints Nufft::footprints(Index plane) const {
+  const Index first = plane_starts_[plane], end = plane_starts_[plane + 1];
+  return {{footprints_.data() + first, footprints_.data() + end}, axes_[1].cells() > 1 ? row_pitch() : 0};
+}
+
+void Nufft::for_each_channel(Index count, FunctionRef<void(Index, Complex*)> transform) const {
+  // Threads take whole channels while each has one, and share each of those that are left over.
+  std::vector<Buffer<Complex>> planes(available_threads());
+  const auto run = [&](Index channel, int thread) {
+    if (planes[thread].size() == 0) planes[thread] = Buffer<Complex>(plane_voxels() * axes_[2].cells());
+    transform(channel, planes[thread].data());
+  };
+  const Index whole = count - count % available_threads();
+  parallel_for(whole, run);
+  for (Index channel = whole; channel < count; ++channel) run(channel, 0);
+}
+
+void Nufft::for_each_range(FunctionRef<void(Index, Index)> work) const {
+  // Each range takes seven planes to get going, so there are few. A plane costs about as much as a sample for
+  // each 16 of its cells.
+  const Index planes = axes_[2].cells(), ranges = std::min<Index>(available_threads(), planes / kernel_width);
+  const auto cost_before = [&](Index plane) {
+    return plane_starts_[plane] + plane * axes_[0].cells() * axes_[1].cells() / 16;
+  };
+  std::vector<Index> bounds{0};
+  for (Index plane = 1; plane <= planes; ++plane) {
+    if (cost_before(plane) * ranges >= cost_before(planes) * std::ssize(bounds)) bounds.push_back(plane);
+  }
+  parallel_for(std::ssize(bounds) - 1, [&](Index range, int) { work(bounds[range], bounds[range + 1]); });
+}
+
+void Nufft::transform_last_axis(Direction direction, const Complex* in, Complex* out) const {
+  constexpr Index piece = 64;
+  const Index lines = plane_voxels();
+  std::vector<Buffer<Complex>> scratch(available_threads());
+  parallel_for((lines + piece - 1) / piece, [&](Index task, int thread) {
+    if (scratch[thread].size() == 0) scratch[thread] = Buffer<Complex>(axes_[2].scratch_size());
+    const Index first = task * piece;
+    axes_[2].transform(direction, std::min(piece, lines - first), in + first, {lines, 1}, out + first,
+                       {lines, 1}, scratch[thread].data());
+  });
+}
+
+void Nufft::forward(const Complex* images, Index count, Complex* samples) const {
+  const Index period = axes_[2].cells();
+  for_each_channel(count, [&](Index channel, Complex* planes) {
+    transform_last_axis(Direction::forward, images + channel * voxels(), planes);
+    for_each_range([&](Index first, Index end) {
+      Window window(*this);
+      for (Index plane = first - (kernel_width - 1); plane < end; ++plane) {
+        window.push(planes + (plane + kernel_width - 1) % period * plane_voxels());
+        if (plane >= first)
+          interpolate(footprints(plane), window.planes(), samples + channel * this->samples());
+      }
+    });
+  });
+}
+
+void Nufft::adjoint(const Complex* samples, Index count, Complex* images) const {
+  const Index period = axes_[2].cells();
+  for_each_channel(count, [&](Index channel, Complex* planes) {
+    for_each_range([&](Index first, Index end) {
+      Window window(*this);
+      for (Index plane = first - (kernel_width - 1); plane < end; ++plane) {
+        spread(footprints((plane + period) % period), samples + channel * this->samples(), window.planes());
+        window.pop(plane >= first ? planes + plane * plane_voxels() : nullptr);
+      }
+    });
+    transform_last_axis(Direction::inverse, planes, images + channel * voxels());
+  });
+}
+
+}  // namespace eigenstep

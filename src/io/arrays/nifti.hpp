@@ -1,0 +1,14 @@
+// NIfTI-1 images, as .nii or .nii.gz.
+#pragma once
+
+#include <eigenstep/io.hpp>
+
+#include "io/bytes/output_file.hpp"
+
+namespace eigenstep::io {
+
+/// Magnitudes, or real values, as floats. The slices of a 2D scan are its third axis, and echoes, frames and
+/// the like follow. The voxel size and the orientation are written where the geometry has them.
+void write_nifti(OutputFile& file, const ArraySource& array, const WriteOptions& options);
+
+}  // namespace eigenstep::io

@@ -1,0 +1,176 @@
+#include "io/arrays/trajectory_file.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "io/arrays/axes.hpp"
+#include "io/bytes/messages.hpp"
+
+namespace eigenstep::io {
+namespace {
+
+using Lengths = std::vector<Index>;
+
+bool counts_coordinates(Index length) { return length == 2 || length == 3; }
+
+Lengths without_ones(Lengths lengths) {
+  std::erase(lengths, 1);
+  return lengths;
+}
+
+Index product(const Lengths& lengths) {
+  return std::accumulate(lengths.begin(), lengths.end(), Index{1}, std::multiplies{});
+}
+
+Lengths sample_lengths(const Shape& shape) { return without_ones({shape[0], shape[1], shape[2]}); }
+
+bool has_imaginary_part(const StoredArray& stored) {
+  if (!stored.type.is_complex()) return false;
+  Buffer<Complex> values(stored.elements());
+  stored.open()(0, values.size(), values.data());
+  return std::any_of(values.begin(), values.end(), [](Complex value) { return value.imag() != 0; });
+}
+
+/// The trajectory's axes, in which the coordinates take the place of coils. kx + i ky has no such axis.
+AxisList trajectory_axes(const StoredArray& stored) {
+  const Lengths& lengths = stored.lengths;
+  int coordinates = no_axis;
+  if (!has_imaginary_part(stored)) {
+    const auto is_long = [](Index length) { return length > 1; };
+    const auto first = std::find_if(lengths.begin(), lengths.end(), is_long);
+    const auto last = std::find_if(lengths.rbegin(), lengths.rend(), is_long);
+    if (first == lengths.end() || !(counts_coordinates(*first) || counts_coordinates(*last))) {
+      fail(stored.name,
+           "is {}, but a trajectory has 2 or 3 coordinates along its first or last axis, or holds "
+           "kx + i ky",
+           describe_lengths(lengths));
+    }
+    const bool is_first =
+        counts_coordinates(*first) && (stored.first_axis_fastest || !counts_coordinates(*last));
+    coordinates = static_cast<int>((is_first ? first : last.base() - 1) - lengths.begin());
+  }
+  if (!stored.axes.empty() && coordinates == 0 &&
+      (lengths.size() <= axis::coil || lengths[axis::coil] == 1)) {
+    AxisList axes = stored.axes;  // BART's, so echoes and frames may have trajectories of their own.
+    for (int i = 0; i < std::min<int>(std::ssize(axes), axis::set); ++i)
+      axes[i] = (i + axis::coil) % axis::set;
+    return axes;
+  }
+  if (const auto axes = axes_around_coil(lengths, coordinates)) return *axes;
+  fail(stored.name, "is {}, but a trajectory has at most three axes of samples", describe_lengths(lengths));
+}
+
+[[noreturn]] void fail_to_pair(const StoredArray& kspace, const Lengths& samples,
+                               const StoredArray& trajectory, const Lengths& points) {
+  fail(trajectory.name,
+       "has {} points ({}), but each coil in {} has {} samples ({}); give this scan's trajectory",
+       product(points), describe_lengths(points), kspace.name, product(samples), describe_lengths(samples));
+}
+
+/// The coils lie along the axis that the trajectory's points do not account for.
+AxisList find_kspace_axes(const StoredArray& kspace, const StoredArray& trajectory, const Lengths& points) {
+  std::vector<AxisList> exact, by_count;
+  for (int coil = no_axis; coil < std::ssize(kspace.lengths); ++coil) {
+    const auto axes = axes_around_coil(kspace.lengths, coil);
+    if (!axes || (coil != no_axis && kspace.lengths[coil] == 1)) continue;
+    const Lengths samples = sample_lengths(shape_of(kspace.lengths, *axes));
+    if (samples == points) exact.push_back(*axes);
+    if (product(samples) == product(points)) by_count.push_back(*axes);
+  }
+  if (exact.size() == 1) return exact[0];
+  if (by_count.size() == 1) return by_count[0];
+  Lengths samples = without_ones(kspace.lengths);
+  if (!by_count.empty() || samples.size() > 4) {
+    fail(kspace.name,
+         "it is not clear which axis of {} holds the coils; name them in order, as in --axes "
+         "coil,spoke,read",
+         describe_lengths(kspace.lengths));
+  }
+  if (samples.size() > 1)
+    samples.erase(samples.front() < samples.back() ? samples.begin() : samples.end() - 1);
+  fail_to_pair(kspace, samples, trajectory, points);
+}
+
+void reverse_spatial_axes(AxisList& axes) {
+  for (int& axis : axes) {
+    if (axis >= axis::read && axis <= axis::phase2) axis = axis::phase2 - axis;
+  }
+}
+
+/// 3 x samples x spokes, from points x coordinates or from kx + i ky.
+Array as_triples(const Array& points, const Shape& shape, const std::string& name) {
+  Array triples(shape);
+  const Index count = points.shape().voxels(), coordinates = points.shape()[axis::coil];
+  for (Index i = 0; i < points.size(); ++i) {
+    const Index point = i % count, coordinate = i / count % coordinates, image = i / count / coordinates;
+    if (!std::isfinite(points[i].real()) || !std::isfinite(points[i].imag())) {
+      fail(name, "point {} of the trajectory is not finite", image * count + point);
+    }
+    Complex* triple = &triples[3 * (image * count + point)];
+    triple[coordinate] = points[i].real();
+    if (coordinates == 1) triple[1] = points[i].imag();
+  }
+  return triples;
+}
+
+}  // namespace
+
+bool could_be_trajectory(const StoredArray& candidate, const StoredArray& kspace) {
+  if (candidate.name == kspace.name || candidate.elements() < 4) return false;
+  const Lengths lengths = without_ones(candidate.lengths);
+  Index points = candidate.elements();
+  if (!candidate.type.is_complex()) {
+    if (!counts_coordinates(lengths.front()) && !counts_coordinates(lengths.back())) return false;
+    points /= counts_coordinates(lengths.front()) ? lengths.front() : lengths.back();
+  }
+  return kspace.elements() == points ||
+         std::any_of(kspace.lengths.begin(), kspace.lengths.end(),
+                     [&](Index coils) { return coils > 0 && kspace.elements() / coils == points; });
+}
+
+Scan pair_with_trajectory(const StoredArray& kspace, std::string_view axis_names,
+                          const StoredArray& trajectory) {
+  refuse_empty(kspace);
+  refuse_empty(trajectory);
+  AxisList point_axes = trajectory_axes(trajectory);
+  const Lengths points = sample_lengths(shape_of(trajectory.lengths, point_axes));
+  AxisList axes = axis_names.empty() ? kspace.axes : named_axes(kspace, axis_names);
+  if (axes.empty()) axes = find_kspace_axes(kspace, trajectory, points);
+  const Lengths samples = sample_lengths(shape_of(kspace.lengths, axes));
+
+  Scan scan;
+  if (kspace.axes.empty()) scan.geometry.axis_order = axes;
+  const bool same = samples == points, opposite = samples == Lengths(points.rbegin(), points.rend());
+  if (same || opposite) {
+    const bool named_opposite = !trajectory.axes.empty() && names_phase_first(axis_names);
+    if (opposite && (!same || named_opposite)) reverse_spatial_axes(axes);
+  } else if (product(samples) != product(points) ||
+             (samples.size() > 1 && points.size() > 1 && kspace.axes.empty())) {
+    fail_to_pair(kspace, samples, trajectory, points);
+  } else if (samples.size() == 1 ? !kspace.first_axis_fastest : !trajectory.first_axis_fastest) {
+    // One of the two was flattened, and by NumPy's rule: the last axis fastest.
+    reverse_spatial_axes(samples.size() == 1 ? point_axes : axes);
+  }
+
+  Shape shape = shape_of(kspace.lengths, axes), point_shape = shape_of(trajectory.lengths, point_axes);
+  const Lengths by_data = sample_lengths(shape), by_points = sample_lengths(point_shape);
+  const Index count = shape.voxels();
+  const Index readout = by_data.size() > 1 ? by_data[0] : by_points.size() > 1 ? by_points[0] : count;
+  for (int axis = axis::set; axis < axis::count; ++axis) {
+    if (point_shape[axis] != 1 && point_shape[axis] != shape[axis]) {
+      fail(trajectory.name, "is {}, which does not fit the k-space of {} along axis {}",
+           describe_lengths(trajectory.lengths), shape.to_string(), axis);
+    }
+  }
+  shape[0] = point_shape[axis::coil] = 1;
+  point_shape[0] = 3;
+  shape[1] = point_shape[1] = readout;
+  shape[2] = point_shape[2] = count / readout;
+  scan.kspace = arrange(kspace, axes, shape);
+  scan.trajectory = std::make_shared<Array>(
+      as_triples(Array::copy_of(*arrange(trajectory, point_axes)), point_shape, trajectory.name));
+  return scan;
+}
+
+}  // namespace eigenstep::io

@@ -1,0 +1,45 @@
+// The formats that need HDF5, ISMRMRD or matio. Those libraries are slow to load, so the code that calls
+// them, in module/, is a shared object of its own, loaded on first use.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "io/bytes/numbers.hpp"
+#include "io/scanners/acquisitions.hpp"
+
+namespace eigenstep::io {
+
+/// An array of numbers in a .mat or HDF5 file.
+struct Variable {
+  std::string name;
+  std::vector<Index> lengths;
+  NumberType type;
+  /// Reads every element, in the order of storage, over zeros.
+  std::function<void(Complex* out)> load;
+};
+
+struct Hdf5Contents {
+  std::vector<Variable> variables;
+  /// The groups that hold an ISMRMRD header and acquisitions.
+  std::vector<std::string> raw_groups;
+  /// The ISMRMRD header that the fastMRI layout keeps beside its arrays.
+  std::optional<RawHeader> header;
+  bool header_is_unreadable = false;
+};
+
+/// Any thread may call these. They take turns, since the libraries need not be thread-safe.
+struct Module {
+  std::vector<Variable> (*list_mat)(const std::string& path);
+  Hdf5Contents (*list_hdf5)(const std::string& path);
+  RawData (*open_ismrmrd)(const std::string& path, const std::string& group);
+  /// The bytes of an ISMRMRD file.
+  std::vector<std::byte> (*encode_ismrmrd)(const RawData& raw);
+};
+
+/// Throws Error, about the file `needed_for`, if the module cannot be found.
+const Module& load_module(const std::string& needed_for);
+
+}  // namespace eigenstep::io

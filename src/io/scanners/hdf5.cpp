@@ -1,0 +1,47 @@
+#include "io/scanners/hdf5.hpp"
+
+#include <algorithm>
+
+#include "io/bytes/messages.hpp"
+#include "io/module/loader.hpp"
+
+namespace eigenstep::io {
+
+Hdf5File open_hdf5(const std::string& path) {
+  const InputFile must_exist(path);
+  Hdf5Contents contents = load_module(path).list_hdf5(path);
+  Hdf5File file{.path = path,
+                .raw_groups = std::move(contents.raw_groups),
+                .header = std::move(contents.header),
+                .header_is_unreadable = contents.header_is_unreadable};
+  const bool has_header = file.header || file.header_is_unreadable;
+  for (const Variable& variable : contents.variables) {
+    StoredArray& array = file.arrays.emplace_back(from_variable(path, variable, false));
+    if (variable.name != "kspace") continue;
+    // The name alone is common, so without fastMRI's header the second axis must look like coils.
+    const std::vector<Index>& lengths = array.lengths;
+    if (lengths.size() == 4 && (has_header || lengths[1] < std::min(lengths[2], lengths[3]))) {
+      array.axes = {axis::slice, axis::coil, axis::read, axis::phase1};
+    }
+    if (lengths.size() == 3 && has_header) array.axes = {axis::slice, axis::read, axis::phase1};
+  }
+  return file;
+}
+
+std::optional<RawData> Hdf5File::open_raw(const std::string& variable) const {
+  std::vector<std::string> names;
+  for (const std::string& group : raw_groups) {
+    const bool is_meant =
+        variable.empty() ? raw_groups.size() == 1 : variable == group || variable == '/' + group;
+    if (is_meant) return load_module(path).open_ismrmrd(path, group);
+    names.push_back(printable(group));
+  }
+  if (!variable.empty() || names.empty()) return {};
+  fail(path, "holds the ISMRMRD data sets {}; choose one with --variable", list_of(names, "and"));
+}
+
+void write_ismrmrd(OutputFile& file, const RawData& raw) {
+  file.append(load_module(file.path()).encode_ismrmrd(raw));
+}
+
+}  // namespace eigenstep::io

@@ -1,0 +1,28 @@
+// HDF5 files: ISMRMRD, the fastMRI layout, and plain arrays.
+#pragma once
+
+#include "io/arrays/stored_array.hpp"
+#include "io/bytes/output_file.hpp"
+#include "io/scanners/acquisitions.hpp"
+
+namespace eigenstep::io {
+
+struct Hdf5File {
+  std::string path;
+  /// Those in the fastMRI layout know their axes.
+  std::vector<StoredArray> arrays;
+  /// The groups that are ISMRMRD data sets.
+  std::vector<std::string> raw_groups;
+  /// fastMRI's copy of the scanner's header.
+  std::optional<RawHeader> header;
+  bool header_is_unreadable = false;
+
+  /// The ISMRMRD data set called `variable`, or the only one if that is empty. Nothing if an array is meant.
+  std::optional<RawData> open_raw(const std::string& variable) const;
+};
+
+Hdf5File open_hdf5(const std::string& path);
+
+void write_ismrmrd(OutputFile& file, const RawData& raw);
+
+}  // namespace eigenstep::io

@@ -1,0 +1,50 @@
+// λ and the noise level of a scan, from a sample of its images and of each image's tiles.
+#pragma once
+
+#include "mri/problem.hpp"
+#include "mri/sense/sense_system.hpp"
+#include "regularisation/lanczos_quadrature.hpp"
+
+namespace eigenstep {
+
+class Archive;
+
+/// Every rank makes every call, and gets the same. What it finds goes into the options' journal, if any.
+class LambdaEstimator {
+ public:
+  LambdaEstimator(const SenseProblem& problem, const ReconOptions& options);
+
+  /// Whether the options leave something to be found that has not been found yet.
+  bool is_due() const { return is_due_; }
+
+  /// Surveys a scan of one image, whose data `system` already holds.
+  template <class Real>
+  void run_on(SenseSystem<Real>& system, const Encoding<Real>& encoding);
+  /// Surveys any scan, and reads the images that it needs.
+  void run();
+
+  /// The given one, or the chosen one.
+  double lambda() const { return options_.lambda.value_or(choice_.lambda); }
+  double seconds() const { return seconds_; }
+  /// Sets λ, its choice and the noise level.
+  void conclude(Reconstruction& done) const;
+
+ private:
+  template <class Real>
+  void run_in();
+  template <class Real>
+  void add(Index image, SenseSystem<Real>& system, const Encoding<Real>& encoding);
+  void choose();
+  void archive(Archive& saved);
+
+  const SenseProblem& problem_;
+  const ReconOptions& options_;
+  bool is_due_, was_cancelled_ = false;
+  QuadratureResult pooled_;
+  Index images_ = 0;
+  std::optional<double> at_edge_;
+  LambdaChoice choice_;
+  double seconds_ = 0;
+};
+
+}  // namespace eigenstep
