@@ -34,6 +34,14 @@ struct ScanOptions {
   Index virtual_coils = 0;
   /// Whether to whiten the noise, where the file has noise scans.
   bool whiten = true;
+  /// A file of k-space that serves only to estimate the maps. It has the scan's coils and field of view.
+  std::string calibration;
+  /// For raw data: another raw file, whose noise scans replace the scan's own.
+  std::string noise_scan;
+  /// For non-Cartesian raw data: moves the centre of the image from the isocentre to the slice's position.
+  bool recentre = false;
+  /// For raw data: lines that were acquired several times give several images, along axis 7, and not a mean.
+  bool separate_averages = false;
 };
 
 /// The k-space in a file, prepared as its header directs. A trajectory keeps the unit that it was stored in.
@@ -49,6 +57,8 @@ struct WriteOptions {
   bool real = false;
   /// The array's name in a .mat file.
   std::string variable = "image";
+  /// If there are any, a NIfTI file gets them in a JSON sidecar: image.json beside image.nii.
+  ScanParameters parameters;
 };
 
 /// Writes .cfl, .npy, .mat, .nii, .nii.gz or .png. The last three hold the magnitude of complex values.

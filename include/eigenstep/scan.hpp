@@ -3,7 +3,9 @@
 
 #include <eigenstep/array.hpp>
 
+#include <map>
 #include <optional>
+#include <variant>
 #include <vector>
 
 namespace eigenstep {
@@ -16,7 +18,13 @@ struct Geometry {
   std::optional<std::array<std::array<double, 4>, 3>> voxel_to_patient;
   /// The order in which the input listed its axes, if it is not ours. A .npy or .mat output keeps it.
   std::vector<int> axis_order;
+  /// The same map for each slice by itself. Slices that are not parallel have these, and no
+  /// `voxel_to_patient`.
+  std::vector<std::array<std::array<double, 4>, 3>> slice_to_patient;
 };
+
+/// Parameters of an acquisition, with the names and units of BIDS: "EchoTime" in seconds, and so on.
+using ScanParameters = std::map<std::string, std::variant<double, std::vector<double>, std::string>>;
 
 struct Scan {
   /// On the grid: read x phase x phase x coils, with zeros where nothing was sampled.
@@ -38,6 +46,13 @@ struct Scan {
   Geometry geometry;
   /// What was done to the raw data, a phrase a step.
   std::vector<std::string> preparation;
+  /// Reasons to doubt the image that were found while the scan was read, a sentence each.
+  std::vector<std::string> warnings;
+  /// The grid that the solution is interpolated to, by padding or cutting its spectrum, before `crop`
+  /// applies.
+  std::optional<Extent> interpolated_grid;
+  /// From a raw file's header. They never include anything about the patient.
+  ScanParameters parameters;
 };
 
 }  // namespace eigenstep
