@@ -286,4 +286,20 @@ std::optional<AxisList> match_map_axes(std::span<const Index> lengths, const Sha
   return {};
 }
 
+Extent aligned(const Extent& lengths, const Extent& like) {
+  const auto is_long = [](Index length) { return length != 1; };
+  if (std::count_if(lengths.begin(), lengths.end(), is_long) !=
+      std::count_if(like.begin(), like.end(), is_long)) {
+    return lengths;
+  }
+  Extent result{1, 1, 1};
+  const auto* next = lengths.begin();
+  for (int axis = 0; axis < 3; ++axis) {
+    if (!is_long(like[axis])) continue;
+    next = std::find_if(next, lengths.end(), is_long);
+    result[axis] = *next++;
+  }
+  return result;
+}
+
 }  // namespace eigenstep::io

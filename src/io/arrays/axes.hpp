@@ -32,4 +32,7 @@ std::optional<AxisList> match_map_axes(std::span<const Index> lengths, const Sha
 /// All our axes, with those of `order` in that order and the rest where its author would have put them.
 AxisList complete_order(const AxisList& order);
 
+/// `lengths` on the axes of `like`, if both have equally many above 1: a 2D scan may lie along any two axes.
+Extent aligned(const Extent& lengths, const Extent& like);
+
 }  // namespace eigenstep::io
