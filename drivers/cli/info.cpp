@@ -9,7 +9,7 @@
 #include "io/matrices/matrix_files.hpp"
 #include "io/scanners/hdf5.hpp"
 #include "matrix_input.hpp"
-#include "sparse/partition.hpp"
+#include "sparse/storage/partition.hpp"
 
 namespace eigenstep::cli {
 namespace {

@@ -7,7 +7,7 @@
 #include "common/lambda_option.hpp"
 #include "io/bytes/messages.hpp"
 #include "io/matrices/matrix_files.hpp"
-#include "sparse/partition.hpp"
+#include "sparse/storage/partition.hpp"
 
 namespace eigenstep::cli {
 namespace {

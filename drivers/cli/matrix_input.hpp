@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/job.hpp"
-#include "sparse/matrix_solver.hpp"
+#include "sparse/plan/matrix_solver.hpp"
 
 namespace eigenstep::cli {
 

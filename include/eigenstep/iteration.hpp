@@ -34,7 +34,7 @@ struct Part : Block {
 template <class Real>
 class System {
  public:
-  /// The iterate. A step leaves it up to date.
+  /// The iterate. A step leaves it up to date, unless it is provisional.
   std::span<Real> x;
   /// b − A x at a start or a restart. In between, it is the method's to use.
   std::span<Real> r;
@@ -48,6 +48,7 @@ class System {
   double b_norm() const { return b_norm_; }
   /// The residual norm that meets the tolerance.
   double target() const { return target_; }
+  bool is_complex_linear() const { return operator_->is_complex_linear(); }
   /// Null without one.
   const Operator<Real>* preconditioner() const { return preconditioner_; }
 
@@ -114,6 +115,9 @@ struct Step {
   bool is_recomputed = false;
   /// The method cannot go on, and took no step.
   std::optional<StopReason> failure;
+  /// The loop reports the estimate, but neither judges nor keeps x, which need not be up to date until a
+  /// later step or `finish`.
+  bool is_provisional = false;
 
   static Step failed(StopReason reason) { return {.failure = reason}; }
 };

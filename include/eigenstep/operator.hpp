@@ -12,8 +12,9 @@ class AnyOperator {
   virtual const Space& space() const = 0;
 };
 
-/// A symmetric operator on reals, which is also what a Hermitian one on complex numbers is.
-/// Every rank calls each product, with its own parts of x and y. These never overlap.
+/// A square operator on reals. All methods but GMRES and BiCGStab need it to be symmetric, which is also what
+/// a Hermitian one on complex numbers is. Every rank calls each product, with its own parts of x and y. These
+/// never overlap.
 template <class Real>
 class Operator : public AnyOperator {
  public:
@@ -32,6 +33,9 @@ class Operator : public AnyOperator {
   /// can then apply such a preconditioner within its own passes.
   virtual bool is_diagonal() const { return false; }
   virtual const Real* diagonal(Block /*block*/) const { return nullptr; }
+
+  /// Whether A (i x) = i A x. GMRES and BiCGStab then use complex scalars, and converge far sooner.
+  virtual bool is_complex_linear() const { return space().field() == Field::complex; }
 };
 
 /// Any linear map, for minimising ‖A x − y‖² + λ‖x‖².

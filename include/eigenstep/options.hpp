@@ -29,6 +29,8 @@ enum class Method {
   conjugate_directions,
   minres,
   lsqr,
+  gmres,
+  bicgstab,
 };
 
 std::span<const Method> all_methods();
@@ -76,13 +78,19 @@ struct Minimum {
   bool is_estimate = false;
 };
 
+struct GmresOptions {
+  /// The steps between restarts. GMRES stores this many vectors.
+  Index restart = 30;
+};
+
 struct Options {
   Method method = Method::cg;
   /// Stop at ‖b − A x‖ ≤ tolerance · ‖b‖. With 0, run exactly `max_iterations` and keep the last iterate.
   double tolerance = 1e-8;
   /// By default 100000, or ten times the unknowns if that is more.
   std::optional<Index> max_iterations;
-  /// An Operator of the same precision and space that is near A⁻¹, symmetric and positive definite.
+  /// An Operator of the same precision and space that is near A⁻¹. For all methods but GMRES and BiCGStab it
+  /// must be symmetric and positive definite.
   const AnyOperator* preconditioner = nullptr;
   /// For least squares, the λ of the penalty λ‖x‖².
   double lambda = 0;
@@ -108,6 +116,7 @@ struct Options {
   const Spectrum* spectrum = nullptr;
   /// For conjugate directions: an Operator whose columns are the basis. By default the residuals are.
   const AnyOperator* basis = nullptr;
+  GmresOptions gmres;
 };
 
 }  // namespace eigenstep

@@ -20,6 +20,10 @@ enum class StopReason {
   /// The operator or the preconditioner gave NaN or infinity.
   not_finite,
   cancelled,
+  /// A recurrence would have divided by zero, and starting it again did not help.
+  breakdown,
+  /// The matrix is singular, and b is not in its range.
+  singular,
 };
 
 /// As a report spells it, such as "iteration_limit".

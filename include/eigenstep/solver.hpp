@@ -54,4 +54,18 @@ Result cg(const AnyKindOfOperator& A, const B& b, X&& x, Options options = {}) {
   return solve(A, b, x, std::move(options));
 }
 
+/// `solve` by restarted GMRES, for an operator that need not be symmetric.
+template <class AnyKindOfOperator, class B, class X>
+Result gmres(const AnyKindOfOperator& A, const B& b, X&& x, Options options = {}) {
+  options.method = Method::gmres;
+  return solve(A, b, x, std::move(options));
+}
+
+/// `solve` by BiCGStab, for an operator that need not be symmetric.
+template <class AnyKindOfOperator, class B, class X>
+Result bicgstab(const AnyKindOfOperator& A, const B& b, X&& x, Options options = {}) {
+  options.method = Method::bicgstab;
+  return solve(A, b, x, std::move(options));
+}
+
 }  // namespace eigenstep

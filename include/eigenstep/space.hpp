@@ -34,7 +34,7 @@ enum class Field {
 class Space {
  public:
   /// The most sums that one pass may take.
-  static constexpr int max_sums = 16;
+  static constexpr int max_sums = 128;
 
   /// Even shares of whole blocks.
   explicit Space(Index size = 0, Communicator communicator = {}, Field field = Field::real);

@@ -162,22 +162,30 @@ std::optional<StopReason> Loop<Real>::advance() {
 
   const double estimate = *step.residual_norm;
   if (!std::isfinite(estimate)) return StopReason::not_finite;
-  if (estimate <= state_.next_check || (step.is_recomputed && estimate <= system_.target_))
-    return check(step);
+  const bool seems_done =
+      estimate <= state_.next_check || (step.is_recomputed && estimate <= system_.target_);
+  if (seems_done && !step.is_provisional) return check(step);
   observe(estimate);
-  keep_if_best(estimate);
+  if (!step.is_provisional) keep_if_best(estimate);
 
   if (estimate < 0.99 * state_.lowest_estimate) {
     state_.lowest_estimate = estimate;
     state_.lowest_iteration = result_.iterations;
   }
   watch_peaks(estimate);
-  // A Krylov method's residual may stay level for as many steps as there are unknowns, or several times that.
-  const Index limits = std::max({Index{2000}, 5 * system_.space().size(), 3 * state_.lowest_iteration});
-  if (!runs_fixed_count() && result_.iterations - state_.lowest_iteration > limits) {
-    return StopReason::stagnated;
-  }
-  return std::nullopt;
+  return has_stagnated() ? std::optional(StopReason::stagnated) : std::nullopt;
+}
+
+/// A Krylov method's residual may stay level for several times as many steps as there are unknowns. On an
+/// ill-conditioned system it may first rise, and stay high for far longer while the error falls.
+template <class Real>
+bool Loop<Real>::has_stagnated() const {
+  const bool has_risen =
+      state_.lowest_estimate > 1e-3 * state_.true_norm && state_.lowest_peak > 10 * state_.true_norm;
+  const Index steps_per_unknown = has_risen ? 50 : 5;
+  const Index allowed =
+      std::max({Index{2000}, steps_per_unknown * system_.space().size(), 3 * state_.lowest_iteration});
+  return !runs_fixed_count() && result_.iterations - state_.lowest_iteration > allowed;
 }
 
 /// A gradient method's residual can dip far below its trend, so falling peaks count as progress too.

@@ -57,6 +57,7 @@ class Loop {
   std::optional<StopReason> answer_requests();
   void plan_next_check(double target);
   void watch_peaks(double estimate);
+  bool has_stagnated() const;
   void keep_if_best(double norm);
   void settle_on_best();
   void observe(double norm) const;

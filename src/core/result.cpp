@@ -25,6 +25,10 @@ std::string_view name(StopReason reason) {
       return "not_finite";
     case StopReason::cancelled:
       return "cancelled";
+    case StopReason::breakdown:
+      return "breakdown";
+    case StopReason::singular:
+      return "singular";
   }
   return "unknown";
 }
@@ -45,13 +49,17 @@ std::string explain(StopReason reason, Precision precision) {
     case StopReason::preconditioner_not_positive_definite:
       return "the preconditioner is not positive definite: try another, or none";
     case StopReason::diverged:
-      return "the residual grew: try the method cg";
+      return "the residual grew: try the method cg, or gmres if the matrix is not symmetric";
     case StopReason::wrong_minimum:
       return "the iterates contradict the given minimum: correct it, or leave it to be estimated";
     case StopReason::not_finite:
       return "a product gave NaN or infinity: check the operator, the preconditioner and their scale";
     case StopReason::cancelled:
       return "the solve was cancelled";
+    case StopReason::breakdown:
+      return "the recurrence broke down: try the method gmres, or another preconditioner";
+    case StopReason::singular:
+      return "the matrix is singular, and the right-hand side is not in its range";
   }
   return {};
 }

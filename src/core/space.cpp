@@ -8,6 +8,7 @@
 
 #include "core/clones.hpp"
 #include "core/parallel.hpp"
+#include "core/sum_storage.hpp"
 
 namespace eigenstep {
 namespace {
@@ -96,9 +97,10 @@ void Space::for_each(FunctionRef<void(Block)> work) const {
 }
 
 void Space::accumulate(std::span<ExactSum> sums, FunctionRef<void(Block, double*)> work) const {
-  if (sums.size() > max_sums) throw Error("one pass can take at most 16 sums");
+  check_sum_count(sums.size());
   const auto add_blocks = [&](Index first, Index last, ExactSum* into) {
-    std::array<double, max_sums> terms{};
+    std::array<double, max_sums> terms;
+    std::fill_n(terms.begin(), sums.size(), 0.0);
     for (Index index = first; index < last; ++index) {
       work(block_at(index, local_size_), terms.data());
       for (std::size_t i = 0; i < sums.size(); ++i) into[i] += terms[i];
@@ -106,7 +108,8 @@ void Space::accumulate(std::span<ExactSum> sums, FunctionRef<void(Block, double*
   };
   share_blocks(block_count(local_size_), [&](Index first, Index last, bool alone) {
     if (alone) return add_blocks(first, last, sums.data());
-    std::array<ExactSum, max_sums> own;
+    SumStorage storage;
+    const std::span own = storage.zeros(sums.size());
     add_blocks(first, last, own.data());
 #pragma omp critical(eigenstep_sum)
     for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += own[i];
@@ -115,7 +118,7 @@ void Space::accumulate(std::span<ExactSum> sums, FunctionRef<void(Block, double*
 
 void Space::reduce(std::span<ExactSum> sums, std::span<std::int64_t> counts) const {
   if (communicator_.size() == 1) return;
-  if (sums.size() > max_sums || counts.size() > max_sums) throw Error("one message holds at most 16 sums");
+  check_sum_count(std::max(sums.size(), counts.size()));
   constexpr Index words_each = ExactSum::digit_count + 1;
   std::array<std::int64_t, max_sums * words_each + max_sums> message;
   auto* end = std::copy(counts.begin(), counts.end(), message.data());

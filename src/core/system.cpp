@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "core/stopwatch.hpp"
+#include "core/sum_storage.hpp"
 
 namespace eigenstep {
 
@@ -36,9 +37,8 @@ double System<Real>::recompute_residual() {
 
 template <class Real>
 void System<Real>::sum(const Space& space, std::span<double> totals, FunctionRef<void(Block, double*)> work) {
-  if (totals.size() > Space::max_sums) throw Error("one pass can take at most 16 sums");
-  std::array<ExactSum, Space::max_sums> storage;
-  const std::span sums(storage.data(), totals.size());
+  SumStorage storage;
+  const std::span sums = storage.zeros(totals.size());
   space.accumulate(sums, work);
   reduce(sums);
   for (std::size_t i = 0; i < totals.size(); ++i) totals[i] = sums[i].value();

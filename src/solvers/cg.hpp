@@ -49,6 +49,8 @@ class ConjugateGradients final : public Iteration<Real> {
 
   /// The last step's α and β, which hold a row of the Lanczos matrix.
   std::array<double, 2> coefficients() const { return coefficients_; }
+  /// The next step's p.
+  std::span<const Real> direction() const { return p_; }
 
  private:
   /// r −= α q. Returns ‖r‖² and ⟨r, z⟩. z takes the place of q, unless M is diagonal: forming z again in the

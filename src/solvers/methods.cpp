@@ -3,11 +3,13 @@
 
 #include <algorithm>
 
+#include "solvers/bicgstab.hpp"
 #include "solvers/cg.hpp"
 #include "solvers/cg_single.hpp"
 #include "solvers/conjugate_directions.hpp"
 #include "solvers/eigenstep.hpp"
 #include "solvers/eigenvector.hpp"
+#include "solvers/gmres.hpp"
 #include "solvers/gradient.hpp"
 #include "solvers/lsqr.hpp"
 #include "solvers/minres.hpp"
@@ -50,6 +52,8 @@ constexpr std::array table{
     entry<ConjugateDirections>(Method::conjugate_directions, "conjugate-directions"),
     entry<Minres>(Method::minres, "minres"),
     entry<Lsqr>(Method::lsqr, "lsqr"),
+    entry<Gmres>(Method::gmres, "gmres"),
+    entry<Bicgstab>(Method::bicgstab, "bicgstab"),
 };
 
 const Entry& entry_of(Method method) {

@@ -11,10 +11,11 @@ find_path(NIFTI_INCLUDE_DIR nifti1.h PATH_SUFFIXES nifti REQUIRED)
 
 cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS
-  ${root}/src/core/*.cpp ${root}/src/sparse/*.cpp ${root}/src/io/*.cpp ${root}/src/raw/*.cpp)
+  ${root}/src/core/*.cpp ${root}/src/sparse/storage/*.cpp ${root}/src/sparse/matrix/*.cpp
+  ${root}/src/io/*.cpp ${root}/src/raw/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/src/io/module/(hdf5|ismrmrd|mat)[.]cpp$")
 # No reader needs the solvers.
-set(unused loop system result matrix_solver .*precondition.* jacobi incomplete_.* chebyshev_.*)
+set(unused loop system result)
 list(JOIN unused | unused)
 list(FILTER sources EXCLUDE REGEX "/(${unused})[.]cpp$")
 

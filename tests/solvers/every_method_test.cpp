@@ -117,7 +117,8 @@ TEST_P(EveryMethod, SolvesTheIdentityAndASingleUnknown) {
 TEST_P(EveryMethod, SolvesAnIndefiniteSystemOrSaysWhyNot) {
   std::vector<double> x(2);
   const Result result = solve(Diagonal({1.0, -1.0}), std::vector{1.0, 1.0}, x, options);
-  if (options.method == Method::minres || options.method == Method::eigenvector) {
+  const std::array capable{Method::minres, Method::eigenvector, Method::gmres, Method::bicgstab};
+  if (std::count(capable.begin(), capable.end(), options.method) > 0) {
     EXPECT_TRUE(result.converged());
     EXPECT_NEAR(x[0], 1, 1e-12);
     EXPECT_NEAR(x[1], -1, 1e-12);

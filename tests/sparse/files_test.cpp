@@ -10,7 +10,7 @@
 
 #include "core/parallel.hpp"
 #include "core/random.hpp"
-#include "sparse/partition.hpp"
+#include "sparse/storage/partition.hpp"
 #include "support/data.hpp"
 #include "support/errors.hpp"
 #include "support/world.hpp"

@@ -12,8 +12,8 @@
 
 #include "core/parallel.hpp"
 #include "core/random.hpp"
-#include "sparse/packed_matrix.hpp"
-#include "sparse/scalars.hpp"
+#include "sparse/storage/packed_matrix.hpp"
+#include "sparse/storage/scalars.hpp"
 #include "support/errors.hpp"
 #include "support/world.hpp"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common.hpp"
-#include "sparse/any_matrix.hpp"
+#include "sparse/matrix/any_matrix.hpp"
 
 namespace eigenstep::python {
 

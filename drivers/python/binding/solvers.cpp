@@ -5,7 +5,7 @@
 
 #include "core/parallel.hpp"
 #include "operands.hpp"
-#include "sparse/matrix_solver.hpp"
+#include "sparse/plan/matrix_solver.hpp"
 
 namespace eigenstep::python {
 

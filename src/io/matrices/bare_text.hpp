@@ -2,7 +2,7 @@
 #pragma once
 
 #include "io/bytes/text_file.hpp"
-#include "sparse/entry_list.hpp"
+#include "sparse/matrix/entry_list.hpp"
 
 namespace eigenstep::io {
 

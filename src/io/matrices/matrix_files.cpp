@@ -7,9 +7,9 @@
 #include "io/matrices/bare_text.hpp"
 #include "io/matrices/matrix_market.hpp"
 #include "io/matrices/numpy_matrix.hpp"
-#include "sparse/packed_matrix.hpp"
-#include "sparse/scalars.hpp"
-#include "sparse/sorted_entries.hpp"
+#include "sparse/matrix/sorted_entries.hpp"
+#include "sparse/storage/packed_matrix.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep::io {
 namespace {

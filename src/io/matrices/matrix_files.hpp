@@ -4,8 +4,8 @@
 
 #include <string>
 
-#include "sparse/any_matrix.hpp"
-#include "sparse/entry_list.hpp"
+#include "sparse/matrix/any_matrix.hpp"
+#include "sparse/matrix/entry_list.hpp"
 
 namespace eigenstep::io {
 

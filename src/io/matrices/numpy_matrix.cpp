@@ -8,8 +8,8 @@
 #include "io/bytes/limits.hpp"
 #include "io/bytes/messages.hpp"
 #include "io/bytes/zip_archive.hpp"
-#include "sparse/partition.hpp"
-#include "sparse/scalars.hpp"
+#include "sparse/storage/partition.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep::io {
 namespace {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "io/bytes/input_file.hpp"
-#include "sparse/entry_list.hpp"
+#include "sparse/matrix/entry_list.hpp"
 
 namespace eigenstep::io {
 

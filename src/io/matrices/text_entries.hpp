@@ -6,7 +6,7 @@
 #include "core/parallel.hpp"
 #include "io/bytes/line_scanner.hpp"
 #include "io/bytes/text_file.hpp"
-#include "sparse/entry_list.hpp"
+#include "sparse/matrix/entry_list.hpp"
 
 namespace eigenstep::io {
 

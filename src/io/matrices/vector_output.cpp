@@ -12,7 +12,7 @@
 #include "core/parallel.hpp"
 #include "io/arrays/npy_header.hpp"
 #include "io/bytes/messages.hpp"
-#include "sparse/partition.hpp"
+#include "sparse/storage/partition.hpp"
 
 namespace eigenstep::io {
 namespace {

@@ -1,4 +1,4 @@
-#include "sparse/halo.hpp"
+#include "sparse/storage/halo.hpp"
 
 #include <numeric>
 

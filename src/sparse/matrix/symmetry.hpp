@@ -8,8 +8,8 @@
 #include <numeric>
 
 #include "core/random.hpp"
-#include "sparse/packed_matrix.hpp"
-#include "sparse/scalars.hpp"
+#include "sparse/storage/packed_matrix.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 

@@ -1,11 +1,11 @@
-#include "sparse/sorted_entries.hpp"
+#include "sparse/matrix/sorted_entries.hpp"
 
 #include <array>
 #include <numeric>
 
 #include "core/parallel.hpp"
-#include "sparse/packed_matrix.hpp"
-#include "sparse/scalars.hpp"
+#include "sparse/storage/packed_matrix.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 namespace {

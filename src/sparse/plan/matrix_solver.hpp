@@ -5,7 +5,7 @@
 #include <eigenstep/regularisation.hpp>
 #include <eigenstep/result.hpp>
 
-#include "sparse/any_matrix.hpp"
+#include "sparse/matrix/any_matrix.hpp"
 
 namespace eigenstep {
 

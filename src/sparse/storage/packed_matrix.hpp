@@ -1,8 +1,8 @@
 #pragma once
 
-#include "sparse/block_list.hpp"
-#include "sparse/halo.hpp"
-#include "sparse/slices.hpp"
+#include "sparse/storage/block_list.hpp"
+#include "sparse/storage/halo.hpp"
+#include "sparse/storage/slices.hpp"
 
 namespace eigenstep {
 

@@ -1,4 +1,4 @@
-#include "sparse/block_list.hpp"
+#include "sparse/storage/block_list.hpp"
 
 #include <omp.h>
 

@@ -1,4 +1,4 @@
-#include "sparse/slices.hpp"
+#include "sparse/storage/slices.hpp"
 
 #include <algorithm>
 #include <array>
@@ -8,7 +8,7 @@
 
 #include "core/clones.hpp"
 #include "core/prefetch.hpp"
-#include "sparse/scalars.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 namespace {

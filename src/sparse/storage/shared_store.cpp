@@ -1,4 +1,4 @@
-#include "sparse/shared_store.hpp"
+#include "sparse/storage/shared_store.hpp"
 
 #include <algorithm>
 #include <cstring>

@@ -2,9 +2,9 @@
 // first row, which borrows the rest of the block's part of a vector from the ranks that follow.
 #include <eigenstep/preconditioners.hpp>
 
-#include "sparse/incomplete_factor.hpp"
-#include "sparse/packed_matrix.hpp"
-#include "sparse/sorted_entries.hpp"
+#include "sparse/matrix/sorted_entries.hpp"
+#include "sparse/preconditioners/incomplete_factor.hpp"
+#include "sparse/storage/packed_matrix.hpp"
 
 namespace eigenstep {
 

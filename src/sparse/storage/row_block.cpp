@@ -1,8 +1,8 @@
-#include "sparse/row_block.hpp"
+#include "sparse/storage/row_block.hpp"
 
 #include <algorithm>
 
-#include "sparse/scalars.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 

@@ -16,8 +16,8 @@
 
 #include <cstdint>
 
-#include "sparse/row_block.hpp"
-#include "sparse/shared_store.hpp"
+#include "sparse/storage/row_block.hpp"
+#include "sparse/storage/shared_store.hpp"
 
 namespace eigenstep {
 

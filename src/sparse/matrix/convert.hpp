@@ -2,8 +2,8 @@
 
 #include <eigenstep/sparse.hpp>
 
-#include "sparse/packed_matrix.hpp"
-#include "sparse/scalars.hpp"
+#include "sparse/storage/packed_matrix.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 

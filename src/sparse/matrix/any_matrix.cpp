@@ -1,8 +1,8 @@
-#include "sparse/any_matrix.hpp"
+#include "sparse/matrix/any_matrix.hpp"
 
 #include <charconv>
 
-#include "sparse/convert.hpp"
+#include "sparse/matrix/convert.hpp"
 
 namespace eigenstep {
 namespace {

@@ -1,11 +1,11 @@
-#include "sparse/matrix_solver.hpp"
+#include "sparse/plan/matrix_solver.hpp"
 
 #include <eigenstep/solver.hpp>
 
 #include "core/parallel.hpp"
-#include "sparse/packed_matrix.hpp"
-#include "sparse/scalars.hpp"
-#include "sparse/staged_checkpointer.hpp"
+#include "sparse/plan/staged_checkpointer.hpp"
+#include "sparse/storage/packed_matrix.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 namespace {

@@ -3,10 +3,10 @@
 #include <numeric>
 
 #include "core/parallel.hpp"
-#include "sparse/packed_matrix.hpp"
-#include "sparse/scalars.hpp"
-#include "sparse/sorted_entries.hpp"
-#include "sparse/symmetry.hpp"
+#include "sparse/matrix/sorted_entries.hpp"
+#include "sparse/matrix/symmetry.hpp"
+#include "sparse/storage/packed_matrix.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 namespace {

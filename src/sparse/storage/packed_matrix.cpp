@@ -1,10 +1,10 @@
-#include "sparse/packed_matrix.hpp"
+#include "sparse/storage/packed_matrix.hpp"
 
 #include <array>
 #include <limits>
 
 #include "core/parallel.hpp"
-#include "sparse/scalars.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 namespace {

@@ -1,4 +1,4 @@
-#include "sparse/partition.hpp"
+#include "sparse/storage/partition.hpp"
 
 #include <numeric>
 #include <string>

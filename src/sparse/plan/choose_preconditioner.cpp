@@ -1,6 +1,6 @@
 #include <eigenstep/preconditioners.hpp>
 
-#include "sparse/matrix_solver.hpp"
+#include "sparse/plan/matrix_solver.hpp"
 
 namespace eigenstep {
 namespace {

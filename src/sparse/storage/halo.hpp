@@ -2,7 +2,7 @@
 
 #include <eigenstep/buffer.hpp>
 
-#include "sparse/partition.hpp"
+#include "sparse/storage/partition.hpp"
 
 namespace eigenstep {
 

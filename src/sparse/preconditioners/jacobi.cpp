@@ -1,8 +1,8 @@
 #include <eigenstep/preconditioners.hpp>
 
 #include "core/parallel.hpp"
-#include "sparse/packed_matrix.hpp"
-#include "sparse/scalars.hpp"
+#include "sparse/storage/packed_matrix.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 

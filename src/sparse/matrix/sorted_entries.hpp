@@ -1,8 +1,8 @@
 #pragma once
 
-#include "sparse/entry_list.hpp"
-#include "sparse/partition.hpp"
-#include "sparse/row_block.hpp"
+#include "sparse/matrix/entry_list.hpp"
+#include "sparse/storage/partition.hpp"
+#include "sparse/storage/row_block.hpp"
 
 namespace eigenstep {
 

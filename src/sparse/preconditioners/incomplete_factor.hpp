@@ -6,8 +6,8 @@
 #include <cstdint>
 #include <limits>
 
-#include "sparse/row_block.hpp"
-#include "sparse/scalars.hpp"
+#include "sparse/storage/row_block.hpp"
+#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 
