@@ -1,8 +1,9 @@
 // eigenstep maps KSPACE MAPS
+#include <eigenstep/maps.hpp>
+
 #include "common/command.hpp"
 #include "common/scan_input.hpp"
 #include "io/array_files.hpp"
-#include "mri/coil_maps.hpp"
 
 namespace eigenstep::cli {
 namespace {

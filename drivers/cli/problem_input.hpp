@@ -3,7 +3,7 @@
 
 #include "common/scan_input.hpp"
 #include "matrix_input.hpp"
-#include "mri/image_operator.hpp"
+#include "mri/models/image_operator.hpp"
 
 namespace eigenstep::cli {
 

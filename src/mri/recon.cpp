@@ -10,14 +10,14 @@
 #include "core/parallel.hpp"
 #include "core/sharing.hpp"
 #include "core/stopwatch.hpp"
-#include "mri/finish_image.hpp"
-#include "mri/image_journal.hpp"
+#include "mri/models/finish_image.hpp"
+#include "mri/models/magnitude.hpp"
+#include "mri/models/problem.hpp"
 #include "mri/noise/edge_noise.hpp"
 #include "mri/noise/lambda_estimator.hpp"
 #include "mri/noise/noise_maps.hpp"
-#include "mri/problem.hpp"
-#include "mri/sense/magnitude.hpp"
-#include "mri/sense/sense_system.hpp"
+#include "mri/tiles/image_journal.hpp"
+#include "mri/tiles/sense_system.hpp"
 
 namespace eigenstep {
 namespace {

@@ -5,9 +5,9 @@
 #include <algorithm>
 
 #include "core/parallel.hpp"
-#include "mri/problem.hpp"
-#include "mri/sense/cartesian.hpp"
-#include "mri/sense/sense_system.hpp"
+#include "mri/models/cartesian.hpp"
+#include "mri/models/problem.hpp"
+#include "mri/tiles/sense_system.hpp"
 
 namespace eigenstep {
 

@@ -11,8 +11,8 @@
 #include "core/random.hpp"
 #include "fourier/fft.hpp"
 #include "fourier/nufft.hpp"
+#include "fourier/trajectory.hpp"
 #include "mri/phantom.hpp"
-#include "mri/trajectory.hpp"
 
 namespace eigenstep {
 namespace {

@@ -8,7 +8,7 @@
 
 #include "core/box.hpp"
 #include "fourier/nufft.hpp"
-#include "mri/trajectory.hpp"
+#include "fourier/trajectory.hpp"
 #include "support/command.hpp"
 #include "support/data.hpp"
 

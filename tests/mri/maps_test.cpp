@@ -1,6 +1,7 @@
 // Estimated maps against the true ones of simulated scans, on and off the grid.
 #include <gtest/gtest.h>
 
+#include <eigenstep/maps.hpp>
 #include <eigenstep/recon.hpp>
 
 #include <algorithm>
@@ -11,9 +12,8 @@
 #include "core/parallel.hpp"
 #include "core/random.hpp"
 #include "fourier/fft.hpp"
-#include "mri/coil_maps.hpp"
+#include "fourier/trajectory.hpp"
 #include "mri/simulate.hpp"
-#include "mri/trajectory.hpp"
 #include "support/errors.hpp"
 #include "support/plain_sense.hpp"
 

@@ -11,7 +11,7 @@
 #include <eigenstep/mpi.hpp>
 #endif
 
-#include "mri/image_operator.hpp"
+#include "mri/models/image_operator.hpp"
 #include "mri/simulate.hpp"
 #include "support/allocations.hpp"
 #include "support/plain_sense.hpp"

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include "fourier/trajectory.hpp"
 #include "io/array_files.hpp"
 #include "io/bytes/limits.hpp"
 #include "io/bytes/messages.hpp"
-#include "mri/trajectory.hpp"
 
 namespace eigenstep::cli {
 

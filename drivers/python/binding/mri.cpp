@@ -1,12 +1,12 @@
 // Scans, their files, and their reconstruction.
 #include <eigenstep/io.hpp>
+#include <eigenstep/maps.hpp>
 #include <eigenstep/reconstructor.hpp>
 
 #include "arrays.hpp"
 #include "core/parallel.hpp"
+#include "fourier/trajectory.hpp"
 #include "io/array_files.hpp"
-#include "mri/coil_maps.hpp"
-#include "mri/trajectory.hpp"
 #include "raw/coil_mixing.hpp"
 
 namespace eigenstep::python {

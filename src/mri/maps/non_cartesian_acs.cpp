@@ -9,8 +9,8 @@
 #include "core/parallel.hpp"
 #include "fourier/tile_transform.hpp"
 #include "fourier/toeplitz.hpp"
+#include "fourier/trajectory.hpp"
 #include "mri/maps/calibration.hpp"
-#include "mri/trajectory.hpp"
 
 namespace eigenstep {
 namespace {

@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "core/box.hpp"
-#include "mri/mixed_coils.hpp"
+#include "fourier/trajectory.hpp"
+#include "mri/models/mixed_coils.hpp"
 #include "mri/noise/scattered_order.hpp"
-#include "mri/trajectory.hpp"
 
 namespace eigenstep {
 namespace {

@@ -1,7 +1,7 @@
 // The evidence for λ from one image: a sample of its tiles.
 #pragma once
 
-#include "mri/sense/sense_system.hpp"
+#include "mri/tiles/sense_system.hpp"
 #include "regularisation/lanczos_quadrature.hpp"
 
 namespace eigenstep {

@@ -1,8 +1,8 @@
 // λ and the noise level of a scan, from a sample of its images and of each image's tiles.
 #pragma once
 
-#include "mri/problem.hpp"
-#include "mri/sense/sense_system.hpp"
+#include "mri/models/problem.hpp"
+#include "mri/tiles/sense_system.hpp"
 #include "regularisation/lanczos_quadrature.hpp"
 
 namespace eigenstep {

@@ -6,7 +6,7 @@
 
 #include "core/cancel.hpp"
 #include "core/stopwatch.hpp"
-#include "mri/finish_image.hpp"
+#include "mri/models/finish_image.hpp"
 #include "mri/noise/noise_std.hpp"
 
 namespace eigenstep {

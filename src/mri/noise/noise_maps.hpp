@@ -1,6 +1,6 @@
 #pragma once
 
-#include "mri/problem.hpp"
+#include "mri/models/problem.hpp"
 
 namespace eigenstep {
 

@@ -4,8 +4,8 @@
 
 #include <eigenstep/recon.hpp>
 
+#include "mri/models/encoding.hpp"
 #include "mri/noise/aliasing.hpp"
-#include "mri/sense/encoding.hpp"
 
 namespace eigenstep {
 

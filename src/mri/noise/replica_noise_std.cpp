@@ -9,7 +9,7 @@
 #include "core/cancel.hpp"
 #include "core/parallel.hpp"
 #include "mri/noise/noise_std.hpp"
-#include "mri/sense/sense_system.hpp"
+#include "mri/tiles/sense_system.hpp"
 #include "regularisation/lanczos_quadrature.hpp"
 #include "spectrum/nodes.hpp"
 

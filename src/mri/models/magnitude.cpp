@@ -1,4 +1,4 @@
-#include "mri/sense/magnitude.hpp"
+#include "mri/models/magnitude.hpp"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "mri/sense/sampled_lines.hpp"
+#include "mri/models/sampled_lines.hpp"
 
 #include <algorithm>
 #include <atomic>

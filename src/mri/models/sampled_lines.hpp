@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "mri/sense/magnitude.hpp"
+#include "mri/models/magnitude.hpp"
 
 namespace eigenstep {
 

@@ -2,7 +2,7 @@
 
 #include <eigenstep/recon.hpp>
 
-#include "mri/sense/encoding.hpp"
+#include "mri/models/encoding.hpp"
 
 namespace eigenstep {
 

@@ -1,4 +1,4 @@
-#include "mri/sense/non_cartesian.hpp"
+#include "mri/models/non_cartesian.hpp"
 
 #include <fmt/core.h>
 
@@ -6,9 +6,9 @@
 
 #include "core/parallel.hpp"
 #include "fourier/toeplitz.hpp"
-#include "mri/sense/magnitude.hpp"
-#include "mri/sense/random_signs.hpp"
-#include "mri/trajectory.hpp"
+#include "fourier/trajectory.hpp"
+#include "mri/models/magnitude.hpp"
+#include "mri/models/random_signs.hpp"
 
 namespace eigenstep {
 

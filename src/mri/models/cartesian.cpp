@@ -1,4 +1,4 @@
-#include "mri/sense/cartesian.hpp"
+#include "mri/models/cartesian.hpp"
 
 #include <eigenstep/space.hpp>
 
@@ -7,7 +7,7 @@
 #include <cstring>
 
 #include "core/parallel.hpp"
-#include "mri/sense/random_signs.hpp"
+#include "mri/models/random_signs.hpp"
 
 namespace eigenstep {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "fourier/tile_transform.hpp"
-#include "mri/sense/tile_partition.hpp"
+#include "mri/models/tile_partition.hpp"
 
 namespace eigenstep {
 

@@ -1,4 +1,4 @@
-#include "mri/sense/sense_system.hpp"
+#include "mri/tiles/sense_system.hpp"
 
 #include <atomic>
 #include <cmath>
@@ -8,7 +8,7 @@
 #include "core/parallel.hpp"
 #include "core/sharing.hpp"
 #include "core/stopwatch.hpp"
-#include "mri/sense/magnitude.hpp"
+#include "mri/models/magnitude.hpp"
 
 namespace eigenstep {
 namespace {

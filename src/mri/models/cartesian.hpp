@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "mri/sense/encoding.hpp"
-#include "mri/sense/sampled_lines.hpp"
+#include "mri/models/encoding.hpp"
+#include "mri/models/sampled_lines.hpp"
 
 namespace eigenstep {
 

@@ -2,7 +2,7 @@
 
 #include <eigenstep/operator.hpp>
 
-#include "mri/problem.hpp"
+#include "mri/models/problem.hpp"
 
 namespace eigenstep {
 

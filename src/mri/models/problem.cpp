@@ -1,17 +1,17 @@
-#include "mri/problem.hpp"
+#include "mri/models/problem.hpp"
 
 #include <fmt/core.h>
 
+#include <eigenstep/maps.hpp>
 #include <eigenstep/schedule.hpp>
 
 #include <cmath>
 
 #include "core/memory.hpp"
-#include "mri/coil_maps.hpp"
-#include "mri/mixed_coils.hpp"
-#include "mri/sense/cartesian.hpp"
-#include "mri/sense/non_cartesian.hpp"
-#include "mri/trajectory.hpp"
+#include "fourier/trajectory.hpp"
+#include "mri/models/cartesian.hpp"
+#include "mri/models/mixed_coils.hpp"
+#include "mri/models/non_cartesian.hpp"
 
 namespace eigenstep {
 namespace {

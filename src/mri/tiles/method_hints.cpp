@@ -1,4 +1,4 @@
-#include "mri/sense/method_hints.hpp"
+#include "mri/tiles/method_hints.hpp"
 
 #include <algorithm>
 #include <cmath>

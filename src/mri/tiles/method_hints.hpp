@@ -4,7 +4,7 @@
 #include <eigenstep/options.hpp>
 #include <eigenstep/schedule.hpp>
 
-#include "mri/sense/model.hpp"
+#include "mri/models/model.hpp"
 
 namespace eigenstep {
 

@@ -1,4 +1,4 @@
-#include "mri/sense/circulant.hpp"
+#include "mri/tiles/circulant.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,14 +1,14 @@
-#include "mri/coil_maps.hpp"
-
 #include <fmt/format.h>
+
+#include <eigenstep/maps.hpp>
 
 #include <algorithm>
 
 #include "core/parallel.hpp"
+#include "fourier/trajectory.hpp"
 #include "mri/maps/calibration.hpp"
 #include "mri/maps/interpolated_maps.hpp"
 #include "mri/maps/non_cartesian_acs.hpp"
-#include "mri/trajectory.hpp"
 
 namespace eigenstep {
 namespace {

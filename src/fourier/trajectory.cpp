@@ -1,4 +1,4 @@
-#include "mri/trajectory.hpp"
+#include "fourier/trajectory.hpp"
 
 #include <fmt/format.h>
 

@@ -1,9 +1,9 @@
-#include "mri/sense/model.hpp"
+#include "mri/models/model.hpp"
 
 #include <atomic>
 #include <cmath>
 
-#include "mri/sense/magnitude.hpp"
+#include "mri/models/magnitude.hpp"
 
 namespace eigenstep {
 

@@ -1,7 +1,7 @@
-#include "mri/image_operator.hpp"
+#include "mri/models/image_operator.hpp"
 
 #include "core/sharing.hpp"
-#include "mri/sense/sense_operator.hpp"
+#include "mri/models/sense_operator.hpp"
 
 namespace eigenstep {
 namespace {

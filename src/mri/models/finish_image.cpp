@@ -1,4 +1,4 @@
-#include "mri/finish_image.hpp"
+#include "mri/models/finish_image.hpp"
 
 #include <algorithm>
 #include <cmath>

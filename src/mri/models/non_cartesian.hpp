@@ -7,7 +7,7 @@
 #include <optional>
 
 #include "fourier/nufft.hpp"
-#include "mri/sense/encoding.hpp"
+#include "mri/models/encoding.hpp"
 
 namespace eigenstep {
 

@@ -4,7 +4,7 @@
 #include <eigenstep/array.hpp>
 
 #include "core/journal.hpp"
-#include "mri/sense/outcome.hpp"
+#include "mri/tiles/outcome.hpp"
 
 namespace eigenstep {
 

@@ -1,9 +1,9 @@
-#include "mri/mixed_coils.hpp"
+#include "mri/models/mixed_coils.hpp"
 
 #include <algorithm>
 
 #include "core/clones.hpp"
-#include "mri/sense/magnitude.hpp"
+#include "mri/models/magnitude.hpp"
 
 namespace eigenstep {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <eigenstep/operator.hpp>
 
-#include "mri/sense/model.hpp"
+#include "mri/models/model.hpp"
 
 namespace eigenstep {
 

@@ -1,4 +1,4 @@
-#include "mri/image_journal.hpp"
+#include "mri/tiles/image_journal.hpp"
 
 namespace eigenstep {
 namespace {

@@ -1,4 +1,4 @@
-#include "mri/sense/outcome.hpp"
+#include "mri/tiles/outcome.hpp"
 
 #include <algorithm>
 #include <limits>

@@ -1,4 +1,4 @@
-#include "mri/sense/sense_operator.hpp"
+#include "mri/models/sense_operator.hpp"
 
 #include "core/parallel.hpp"
 

@@ -2,11 +2,11 @@
 
 #include <eigenstep/solver.hpp>
 
-#include "mri/image_journal.hpp"
-#include "mri/sense/circulant.hpp"
-#include "mri/sense/method_hints.hpp"
-#include "mri/sense/outcome.hpp"
-#include "mri/sense/sense_operator.hpp"
+#include "mri/models/sense_operator.hpp"
+#include "mri/tiles/circulant.hpp"
+#include "mri/tiles/image_journal.hpp"
+#include "mri/tiles/method_hints.hpp"
+#include "mri/tiles/outcome.hpp"
 
 namespace eigenstep {
 

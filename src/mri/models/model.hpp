@@ -2,7 +2,7 @@
 
 #include <eigenstep/space.hpp>
 
-#include "mri/sense/encoding.hpp"
+#include "mri/models/encoding.hpp"
 
 namespace eigenstep {
 

@@ -7,7 +7,7 @@
 // On the grid it costs one coil's product; off it, a quarter of that in 2D and an eighth in 3D.
 #pragma once
 
-#include "mri/sense/sense_operator.hpp"
+#include "mri/models/sense_operator.hpp"
 
 namespace eigenstep {
 
