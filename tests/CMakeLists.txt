@@ -47,6 +47,7 @@ if(EIGENSTEP_MRI)
   file(CREATE_LINK ../${module} ${CMAKE_CURRENT_BINARY_DIR}/${module} SYMBOLIC)
   eigenstep_tests(io eigenstep::io)
   eigenstep_tests(fourier eigenstep::mri)
+  eigenstep_tests(operators eigenstep::mri)
   eigenstep_tests(mri eigenstep::mri eigenstep::io)
 endif()
 

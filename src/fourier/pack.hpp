@@ -23,6 +23,36 @@ struct alignas(64) Pack {
     re[lane] = value.real();
     im[lane] = value.imag();
   }
+
+  /// Takes `count` consecutive numbers, and zeros after them.
+  void load(const std::complex<Real>* __restrict values, Index count) {
+    const auto* parts = reinterpret_cast<const Real*>(values);
+    if (count < lanes) re = im = {};
+    for_lanes(count, [&](Index lane) {
+      re[lane] = parts[2 * lane];
+      im[lane] = parts[2 * lane + 1];
+    });
+  }
+
+  /// Writes `factor` times the first `count` lanes.
+  template <class Part, class Factor>
+  void store(std::complex<Part>* __restrict values, Index count, Factor factor) const {
+    auto* parts = reinterpret_cast<Part*>(values);
+    for_lanes(count, [&](Index lane) {
+      parts[2 * lane] = static_cast<Part>(factor * re[lane]);
+      parts[2 * lane + 1] = static_cast<Part>(factor * im[lane]);
+    });
+  }
+
+ private:
+  /// A whole pack has a loop of its own, which is unrolled.
+  [[gnu::always_inline]] static void for_lanes(Index count, const auto& visit) {
+    if (count == lanes) {
+      for (Index lane = 0; lane < lanes; ++lane) visit(lane);
+    } else {
+      for (Index lane = 0; lane < count; ++lane) visit(lane);
+    }
+  }
 };
 
 /// A real factor for each lane of a pack.

@@ -106,8 +106,30 @@ void pack_image(const ArraySource& source, Index image, const Tiling& tiling,
 }
 
 template <class Real>
+void pack_voxels(const std::complex<Real>* image, const Tiling& tiling, Pack<Real>* packs,
+                 Index tile_stride) {
+  const Extent& extent = tiling.extent();
+  const LaneKernels<Real> kernels = lane_kernels<Real>();
+  parallel_for(Band::count(extent), [&](Index index, int /*thread*/) {
+    const Band band(extent, index);
+    std::array<Pack<Real>, lanes> lines{}, columns;
+    for (Index x = 0; x < extent[0]; x += lanes) {
+      const Square square(tiling, band, x);
+      for (Index line = 0; line < band.lines; ++line) {
+        lines[line].load(image + band.first_voxel + line * extent[0] + x, square.columns);
+      }
+      if (square.is_transposed) kernels.transpose(lines.data(), 0, columns.data(), 0, 1);
+      for (Index i = 0; i < square.packs; ++i) {
+        const Tiling::Place& place = square.places[i];
+        packs[place.tile * tile_stride + place.pack] = (square.is_transposed ? columns : lines)[i];
+      }
+    }
+  });
+}
+
+template <class Real, class Voxel>
 void unpack_image(const Pack<Real>* packs, Index tile_stride, const Tiling& tiling, double factor,
-                  Complex* image) {
+                  Voxel* image) {
   const Extent& extent = tiling.extent();
   const LaneKernels<Real> kernels = lane_kernels<Real>();
   parallel_for(Band::count(extent), [&](Index index, int /*thread*/) {
@@ -121,10 +143,7 @@ void unpack_image(const Pack<Real>* packs, Index tile_stride, const Tiling& tili
       }
       if (square.is_transposed) kernels.transpose(columns.data(), 0, lines.data(), 0, 1);
       for (Index line = 0; line < band.lines; ++line) {
-        Complex* out = image + band.first_voxel + line * extent[0] + x;
-        for (Index lane = 0; lane < square.columns; ++lane) {
-          out[lane] = Complex(factor * std::complex<double>(lines[line].get(lane)));
-        }
+        lines[line].store(image + band.first_voxel + line * extent[0] + x, square.columns, factor);
       }
     }
   });
@@ -136,5 +155,8 @@ template void pack_image(const ArraySource&, Index, const Tiling&, std::span<Pac
                          FunctionRef<void(std::span<const Complex>, Index)>);
 template void unpack_image(const Pack<float>*, Index, const Tiling&, double, Complex*);
 template void unpack_image(const Pack<double>*, Index, const Tiling&, double, Complex*);
+template void unpack_image(const Pack<double>*, Index, const Tiling&, double, std::complex<double>*);
+template void pack_voxels(const Complex*, const Tiling&, Pack<float>*, Index);
+template void pack_voxels(const std::complex<double>*, const Tiling&, Pack<double>*, Index);
 
 }  // namespace eigenstep

@@ -61,9 +61,13 @@ void pack_image(const ArraySource& source, Index image, const Tiling& tiling,
                 std::span<Pack<Real>* const> targets,
                 FunctionRef<void(std::span<const Complex> piece, Index first_voxel)> inspect);
 
-/// Writes `factor` times the packs as an image. Tile t starts at packs + t · tile_stride.
+/// Packs one image that lies in memory. Tile t starts at packs + t · tile_stride.
 template <class Real>
+void pack_voxels(const std::complex<Real>* image, const Tiling& tiling, Pack<Real>* packs, Index tile_stride);
+
+/// The way back: writes `factor` times the packs as an image.
+template <class Real, class Voxel>
 void unpack_image(const Pack<Real>* packs, Index tile_stride, const Tiling& tiling, double factor,
-                  Complex* image);
+                  Voxel* image);
 
 }  // namespace eigenstep

@@ -2,6 +2,8 @@
 
 #include <eigenstep/array.hpp>
 
+#include <algorithm>
+
 namespace eigenstep {
 
 /// The real weights W of the operator Fᴴ W F, where F is the unitary DFT on `grid`. The first axis varies
@@ -10,6 +12,14 @@ namespace eigenstep {
 template <class Real>
 struct TransferFunction {
   explicit TransferFunction(const Extent& lengths) : grid(lengths), values(grid[0] * grid[1] * grid[2]) {}
+
+  /// A copy in any precision.
+  template <class Other>
+  TransferFunction<Other> as() const {
+    TransferFunction<Other> copy(grid);
+    std::copy(values.begin(), values.end(), copy.values.begin());
+    return copy;
+  }
 
   Extent grid;
   Buffer<Real> values;

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <eigenstep/mri_operators.hpp>
+
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -10,7 +12,6 @@
 #include "core/parallel.hpp"
 #include "core/random.hpp"
 #include "fourier/fft.hpp"
-#include "fourier/nufft.hpp"
 #include "fourier/trajectory.hpp"
 #include "mri/phantom.hpp"
 
@@ -55,14 +56,8 @@ std::vector<bool> sampled_lines(const SimulationOptions& options) {
   return sampled;
 }
 
-Array coil_images(const Array& maps, const Array& image) {
-  Array images(maps.shape());
-  parallel_for(maps.shape()[axis::coil], [&](Index coil, int) {
-    const Index first = coil * image.size();
-    for (Index i = 0; i < image.size(); ++i) images[first + i] = maps[first + i] * image[i];
-  });
-  return images;
-}
+/// The image is the diagonal, since it is far smaller than the maps and an operator copies its values.
+Array coil_images(const Array& maps, const Array& image) { return diagonal(image, maps.shape())(maps); }
 
 void add_noise(Array& kspace, Index first, Index count, const SimulationOptions& options) {
   if (options.noise == 0) return;
@@ -99,12 +94,10 @@ Array choose_trajectory(const SimulationOptions& options) {
 void sample_non_cartesian(Simulation& scan, const SimulationOptions& options) {
   scan.trajectory = choose_trajectory(options);
   const Shape& points = scan.trajectory.shape();
-  scan.kspace = Array(Shape{1, points[1], points[2], options.coils});
-  const Nufft nufft(scan.trajectory, options.size);
-  nufft.forward(coil_images(scan.maps, scan.truth).data(), options.coils, scan.kspace.data());
+  scan.kspace = nufft(scan.maps.shape(), scan.trajectory)(coil_images(scan.maps, scan.truth));
   parallel_for(points[2] * options.coils,
                [&](Index spoke, int) { add_noise(scan.kspace, spoke * points[1], points[1], options); });
-  scan.sampled_share = static_cast<double>(nufft.samples()) / static_cast<double>(nufft.voxels());
+  scan.sampled_share = static_cast<double>(points[1] * points[2]) / static_cast<double>(scan.truth.size());
 }
 
 }  // namespace

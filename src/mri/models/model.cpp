@@ -9,16 +9,21 @@ namespace eigenstep {
 
 template <class Real>
 SenseModel<Real>::SenseModel(const Encoding<Real>& encoding, const ArraySource& maps, Index image)
-    : SenseModel(encoding, with_quick_lengths(encoding.transfer(), encoding.tiling().extent()),
+    : SenseModel(encoding.tiling(), encoding.partition(), encoding.transfer(), maps, image) {}
+
+template <class Real>
+SenseModel<Real>::SenseModel(const Tiling& tiling, const TilePartition& partition,
+                             TransferFunction<Real> transfer, const ArraySource& maps, Index image)
+    : SenseModel(tiling, partition, with_quick_lengths(std::move(transfer), tiling.extent()),
                  maps.shape()[axis::set]) {
   partition_.communicator().together([&] { read_maps(maps, image); });
 }
 
 template <class Real>
-SenseModel<Real>::SenseModel(const Encoding<Real>& encoding, const TransferFunction<Real>& transfer,
-                             Index sets)
-    : tiling_(encoding.tiling()),
-      partition_(encoding.partition()),
+SenseModel<Real>::SenseModel(const Tiling& tiling, const TilePartition& partition,
+                             const TransferFunction<Real>& transfer, Index sets)
+    : tiling_(tiling),
+      partition_(partition),
       sets_(sets),
       tile_packs_(tiling_.tile_packs()),
       space_(2 * lanes * sets * tile_packs_,

@@ -12,6 +12,9 @@ class SenseModel {
  public:
   /// Reads one image of `maps`. Every rank calls it. Throws Error for a value that is not finite.
   SenseModel(const Encoding<Real>& encoding, const ArraySource& maps, Index image);
+  /// The same without samples. `transfer` is as Encoding gives it.
+  SenseModel(const Tiling& tiling, const TilePartition& partition, TransferFunction<Real> transfer,
+             const ArraySource& maps, Index image);
 
   const Tiling& tiling() const { return tiling_; }
   const TilePartition& partition() const { return partition_; }
@@ -32,7 +35,8 @@ class SenseModel {
   }
 
  private:
-  SenseModel(const Encoding<Real>& encoding, const TransferFunction<Real>& transfer, Index sets);
+  SenseModel(const Tiling& tiling, const TilePartition& partition, const TransferFunction<Real>& transfer,
+             Index sets);
   void read_maps(const ArraySource& maps, Index image);
   Index start_of(Index tile, Index coil) const {
     return partition_.own_index(tile, coil) * sets_ * tile_packs_;

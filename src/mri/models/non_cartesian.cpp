@@ -97,9 +97,7 @@ void NonCartesianEncoding<Real>::load_noise(std::uint64_t seed) {
 
 template <class Real>
 TransferFunction<Real> NonCartesianEncoding<Real>::transfer() const {
-  TransferFunction<Real> copy(sampling_->toeplitz.grid);
-  std::copy(sampling_->toeplitz.values.begin(), sampling_->toeplitz.values.end(), copy.values.begin());
-  return copy;
+  return sampling_->toeplitz.template as<Real>();
 }
 
 template <class Real>

@@ -5,15 +5,15 @@
 namespace eigenstep {
 
 template <class Real>
-SenseOperator<Real>::SenseOperator(const SenseModel<Real>& model, const Encoding<Real>& encoding)
+SenseOperator<Real>::SenseOperator(const SenseModel<Real>& model, const Encoding<Real>* encoding)
     : model_(model) {
   const TilePartition& partition = model.partition();
   const int threads = partition.splits_coils() ? available_threads() : 1;
   threads_a_coil_ = model.tiling().coupled_axes() == 3 ? threads : 1;
   workspaces_.resize(std::clamp<Index>(partition.own_groups(), 1, threads / threads_a_coil_));
   for (auto& workspace : workspaces_) {
-    workspace = Buffer<Pack<Real>>(
-        std::max(model.workspace_size(threads_a_coil_), encoding.workspace_size(threads_a_coil_)));
+    workspace = Buffer<Pack<Real>>(std::max(model.workspace_size(threads_a_coil_),
+                                            encoding ? encoding->workspace_size(threads_a_coil_) : 0));
   }
   if (partition.groups() == 1 && space().communicator().size() == 1) return;
   group_sums_ = Buffer<Real>(partition.own_groups() * space().size());

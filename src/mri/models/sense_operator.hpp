@@ -11,8 +11,11 @@ namespace eigenstep {
 template <class Real>
 class SenseOperator final : public Operator<Real> {
  public:
-  /// `model` must outlive it. `encoding` tells only how much space its adjoint needs.
-  SenseOperator(const SenseModel<Real>& model, const Encoding<Real>& encoding);
+  /// `model` must outlive it. `encoding` tells only how much space its adjoint needs, and may be null without
+  /// one.
+  SenseOperator(const SenseModel<Real>& model, const Encoding<Real>* encoding);
+  SenseOperator(const SenseModel<Real>& model, const Encoding<Real>& encoding)
+      : SenseOperator(model, &encoding) {}
 
   /// `lambda` is for the maps as the model holds them.
   void select(Index tile, double lambda);
