@@ -43,7 +43,7 @@ class Compare final : public Command {
           return names_a_function(name) ? std::vector<std::string>() : ProblemInput::files_of(name);
         });
     arguments.add("RHS", right_hand_side_, "A matrix's right-hand side (default: A times a vector of ones)")
-        .input();
+        .input(matrix_files);
     arguments.add("--methods,--method", methods_, "The methods, joined by commas (default: all)")
         .called("LIST");
     arguments.add("--tol", tolerance_, "The relative residual, or gradient, to reach")
@@ -53,7 +53,9 @@ class Compare final : public Command {
     arguments.add("--precision", precision_, "The precision of the vectors")
         .one_of({"single", "double"})
         .default_text = "double, and single for a scan";
-    arguments.add("--x0", first_guess_, "A matrix's first guess (default: zero)").called("FILE").input();
+    arguments.add("--x0", first_guess_, "A matrix's first guess (default: zero)")
+        .called("FILE")
+        .input(matrix_files);
     arguments.add("--precond", preconditioner_, "For a matrix, the preconditioner of every method")
         .one_of({preconditioner_names.begin(), preconditioner_names.end()});
     checkpoints_.declare(arguments);
@@ -121,6 +123,11 @@ class Compare final : public Command {
   void compare_on_matrix(Job& job) {
     const std::vector<Method> methods = chosen(all_methods(), method_named);
     MatrixInput input = load_matrix_input(job, input_name_, right_hand_side_, first_guess_);
+    if (input.columns > 1) {
+      io::fail(right_hand_side_.empty() ? input_name_ : right_hand_side_,
+               "holds {} right-hand sides, and compare takes one; name a file with one column as RHS",
+               input.columns);
+    }
     MatrixChoices choices{.preconditioner = preconditioner_,
                           .lambda = input_.lambda(),
                           .precision = precision_ == "single" ? Precision::float32 : Precision::float64};

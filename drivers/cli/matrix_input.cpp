@@ -46,11 +46,34 @@ void describe(Job& job, const std::string& argument, const AnyMatrix& matrix) {
   report["complex"] = matrix.is_complex();
 }
 
+/// One for each of the `columns` of b. A file of one column serves them all.
+Buffer<double> first_guesses(std::optional<io::VectorFile> file, const std::string& name, const Space& space,
+                             Index columns) {
+  const Index given = file ? file->columns_in(space, "columns") : 0;
+  if (given == columns) return std::move(*file).distribute(space, "columns");
+  if (given > 1) {
+    io::fail(name, "has {} columns, and b has {}; give one first guess, or one for each", given, columns);
+  }
+  const Buffer<double> one = file ? std::move(*file).distribute(space, "columns") : Buffer<double>();
+  Buffer<double> all;
+  space.communicator().together([&] { all = Buffer<double>(columns * space.local_size()); });
+  for (Index column = 0; column < columns; ++column) {
+    std::copy(one.begin(), one.end(), all.begin() + column * one.size());
+  }
+  return all;
+}
+
 }  // namespace
 
 const char* const matrix_help =
     "A Matrix Market file (.mtx, .mtx.gz), SciPy's .npz or a dense .npy; or, on an N^3 grid, laplace7:N, "
     "laplace27:N or the matrix-free stencil7:N";
+
+const char* const right_hand_side_help =
+    "The right-hand side b, or one in each column: Matrix Market, .npy or a table of numbers (default: A "
+    "times a vector of ones)";
+
+std::vector<std::string> matrix_files(const std::string& argument) { return {io::file_of(argument)}; }
 
 bool names_a_matrix(const std::string& argument) {
   const std::string extension = io::extension_of(argument);
@@ -77,13 +100,13 @@ MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::
   AnyMatrix matrix = load_matrix(argument, job.world());
   if ((b_file && b_file->is_complex()) || (x_file && x_file->is_complex())) matrix.make_complex();
 
+  const Index columns = b_file ? b_file->columns_in(matrix.range(), "rows") : 1;
   Buffer<double> b =
       b_file ? std::move(*b_file).distribute(matrix.range(), "rows") : matrix.product_with_ones();
-  Buffer<double> x = x_file ? std::move(*x_file).distribute(matrix.domain(), "columns")
-                            : Buffer<double>(matrix.domain().local_size());
+  Buffer<double> x = first_guesses(std::move(x_file), first_guess, matrix.domain(), columns);
   describe(job, argument, matrix);
   job.end_phase("read");
-  return {std::move(matrix), std::move(b), std::move(x)};
+  return {std::move(matrix), std::move(b), std::move(x), columns};
 }
 
 void declare_matrix_choices(Arguments& arguments, MatrixChoices& choices) {

@@ -9,12 +9,19 @@ namespace eigenstep::cli {
 
 struct MatrixInput {
   AnyMatrix matrix;
-  /// This rank's parts, as reals. Without files they are A·1 and zero.
+  /// This rank's part of each column, as reals, one column after another. Without files they are A·1 and
+  /// zero.
   Buffer<double> b, x;
+  /// The count of right-hand sides.
+  Index columns = 1;
 };
 
 /// What the help says of the argument.
 extern const char* const matrix_help;
+extern const char* const right_hand_side_help;
+
+/// For Argument::input, of a matrix or a vector: system.mat:K stands for the file system.mat.
+std::vector<std::string> matrix_files(const std::string& argument);
 
 /// Whether `argument` is a generator, or has the extension of a sparse matrix's file.
 bool names_a_matrix(const std::string& argument);

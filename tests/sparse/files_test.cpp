@@ -10,6 +10,8 @@
 
 #include "core/parallel.hpp"
 #include "core/random.hpp"
+#include "io/matrices/matrix_files.hpp"
+#include "io/matrices/vector_output.hpp"
 #include "sparse/storage/partition.hpp"
 #include "support/data.hpp"
 #include "support/errors.hpp"
@@ -258,6 +260,27 @@ TEST_F(MatrixFilesOnRanks, AVectorComesBackWithEveryBit) {
     for (const char* name : {"x.mtx", "x.txt", "x.npy", "x.mtx.gz", "x.txt.gz"}) {
       write_vector(path(name), space, part);
       const Buffer<double> read = read_vector(path(name), space);
+      EXPECT_TRUE(std::equal(read.begin(), read.end(), part.begin(), part.end())) << name;
+    }
+  }
+}
+
+TEST_F(MatrixFilesOnRanks, SeveralColumnsComeBackInTheirOrder) {
+  constexpr Index columns = 3;
+  for (const Field field : {Field::real, Field::complex}) {
+    const Space space(24'000, world(), field);
+    std::vector<double> part;
+    for (Index column = 0; column < columns; ++column) {
+      for (Index i = 0; i < space.local_size(); ++i)
+        part.push_back(random_uniform(column, space.first() + i));
+    }
+    for (const char* name : {"x.mtx", "x.npy"}) {
+      io::Outputs outputs(world());
+      io::add_vector(outputs, path(name), space, part, columns);
+      outputs.commit();
+      io::VectorFile saved(path(name), world());
+      EXPECT_EQ(saved.columns_in(space, "rows"), columns);
+      const Buffer<double> read = std::move(saved).distribute(space, "rows");
       EXPECT_TRUE(std::equal(read.begin(), read.end(), part.begin(), part.end())) << name;
     }
   }

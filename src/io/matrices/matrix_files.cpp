@@ -1,8 +1,12 @@
 #include "io/matrices/matrix_files.hpp"
 
+#include <unistd.h>
+
 #include <eigenstep/sparse_io.hpp>
 
+#include "core/memory.hpp"
 #include "io/bytes/messages.hpp"
+#include "io/bytes/output_file.hpp"
 #include "io/bytes/zip_archive.hpp"
 #include "io/matrices/bare_text.hpp"
 #include "io/matrices/matrix_market.hpp"
@@ -123,18 +127,10 @@ AnyMatrix assemble_file(EntryList<Scalar> list, const Communicator& ranks) {
 }
 
 template <class Scalar>
-Buffer<double> distribute_entries(EntryList<Scalar> list, const Space& space, std::string_view counted_as) {
-  if (list.rows != 1 && list.columns != 1) {
-    throw Error(
-        fmt::format("is a matrix of {} x {}; a vector has one column or one row", list.rows, list.columns));
-  }
-  if (list.rows * list.columns != scalar_count(space)) {
-    throw Error(fmt::format("has {}, and needs {}, one for each of the matrix's {}",
-                            counted(list.rows * list.columns, "value"), scalar_count(space), counted_as));
-  }
+Buffer<double> distribute_entries(EntryList<Scalar> list, const Space& space) {
   const Index reals_each = space.field() == Field::real ? 1 : 2;
   if (reals_each < reals_in<Scalar>) throw Error("is complex, and a real vector is needed");
-  if (list.columns != 1) {
+  if (list.rows != scalar_count(space)) {
     std::swap(list.rows, list.columns);
     for (Buffer<Entry<Scalar>>& batch : list.batches) {
       for (Entry<Scalar>& entry : batch) std::swap(entry.row, entry.column);
@@ -142,6 +138,7 @@ Buffer<double> distribute_entries(EntryList<Scalar> list, const Space& space, st
   }
 
   const Range own = own_scalars(space);
+  const Index columns = list.columns;
   SortedEntries<Scalar> sorted(std::move(list), space.communicator());
   sorted.deliver(own);
   Buffer<double> part;
@@ -151,19 +148,29 @@ Buffer<double> distribute_entries(EntryList<Scalar> list, const Space& space, st
     sorted.get_rows(own.first + range.first, range.size(), rows);
     for (Index row = range.first; row < range.last; ++row) {
       for (const auto& term : rows[row - range.first]) {
-        part[reals_each * row] = std::real(term.value);
-        if (reals_each == 2) part[2 * row + 1] = std::imag(term.value);
+        const Index at = term.column * space.local_size() + reals_each * row;
+        part[at] = std::real(term.value);
+        if (reals_each == 2) part[at + 1] = std::imag(term.value);
       }
     }
   };
   space.communicator().together([&] {
-    part = Buffer<double>(space.local_size());
+    require_memory(sizeof(double) * static_cast<double>(columns) * static_cast<double>(space.local_size()),
+                   fmt::format("holding {}", counted(columns, "column")));
+    part = Buffer<double>(columns * space.local_size());
     for_each_block(divide_up(own.size(), Block::capacity), fill);
   });
   return part;
 }
 
 }  // namespace
+
+std::string file_of(const std::string& name) {
+  const std::size_t colon = name.rfind(':');
+  const bool names_a_variable =
+      colon != name.npos && access(name.c_str(), F_OK) != 0 && extension_of(name.substr(0, colon)) == ".mat";
+  return names_a_variable ? name.substr(0, colon) : name;
+}
 
 AnyMatrix read_any_matrix(const std::string& path, const Communicator& ranks) {
   AnyEntryList entries = read_entries(path, Wanted::matrix, ranks);
@@ -175,10 +182,32 @@ AnyMatrix read_any_matrix(const std::string& path, const Communicator& ranks) {
 VectorFile::VectorFile(std::string path, const Communicator& ranks)
     : path_(std::move(path)), entries_(read_entries(path_, Wanted::vector, ranks)) {}
 
+Index VectorFile::length() const {
+  const auto [rows, columns] = shape();
+  if (rows != 1 && columns != 1) {
+    fail(path_, "is a matrix of {} x {}; a vector has one column or one row", rows, columns);
+  }
+  return rows * columns;
+}
+
+Index VectorFile::columns_in(const Space& space, std::string_view counted_as) const {
+  const auto [rows, columns] = shape();
+  const Index needed = scalar_count(space);
+  if (rows == needed && columns > 0) return columns;
+  if (rows == 1 && columns == needed) return 1;
+  if (rows == 1 || columns == 1) {
+    fail(path_, "has {}, and needs {}, one for each of the matrix's {}", counted(rows * columns, "value"),
+         needed, counted_as);
+  }
+  fail(path_, "is {} x {}, and needs {}, one for each of the matrix's {}{}", rows, columns,
+       counted(needed, "row"), counted_as,
+       columns == needed ? "; each vector is a column, so transpose it" : "");
+}
+
 Buffer<double> VectorFile::distribute(const Space& space, std::string_view counted_as) && {
+  columns_in(space, counted_as);
   return about_file(path_, [&] {
-    return std::visit([&](auto& list) { return distribute_entries(std::move(list), space, counted_as); },
-                      entries_);
+    return std::visit([&](auto& list) { return distribute_entries(std::move(list), space); }, entries_);
   });
 }
 
@@ -201,7 +230,11 @@ SparseMatrix<Scalar> read_matrix(const std::string& path, const Communicator& ra
 }
 
 Buffer<double> read_vector(const std::string& path, const Space& space) {
-  return io::VectorFile(path, space.communicator()).distribute(space, "rows or columns");
+  io::VectorFile file(path, space.communicator());
+  if (const Index columns = file.columns_in(space, "rows or columns"); columns > 1) {
+    io::fail(path, "has {} columns, and one vector is needed", columns);
+  }
+  return std::move(file).distribute(space, "rows or columns");
 }
 
 #define EIGENSTEP_INSTANTIATE(Scalar) \

@@ -21,7 +21,9 @@ struct VectorFormat {
   enum class Kind { matrix_market, text, npy };
   Kind kind;
   bool gzipped;
+  char separator = ' ';
   bool is_complex = false;
+  Index columns = 1;
 };
 
 VectorFormat vector_format_of(const std::string& path) {
@@ -31,8 +33,9 @@ VectorFormat vector_format_of(const std::string& path) {
   if (suffix == ".txt" || suffix == ".dat" || path == "/dev/stdout" || path == "/dev/null") {
     return {VectorFormat::Kind::text, gzipped};
   }
+  if (suffix == ".csv") return {VectorFormat::Kind::text, gzipped, ','};
   if (suffix == ".npy" && !gzipped) return {VectorFormat::Kind::npy, false};
-  fail(path, "{}; end its name with .mtx, .txt, .npy, .mtx.gz or .txt.gz",
+  fail(path, "{}; end its name with .mtx, .txt, .csv, .npy, .mtx.gz or .txt.gz",
        suffix.empty() || suffix == ".cfl" ? "a .cfl pair cannot hold a solution in full precision"
                                           : "a vector cannot be written in this format");
 }
@@ -40,11 +43,12 @@ VectorFormat vector_format_of(const std::string& path) {
 std::string vector_header(const VectorFormat& format, Index length) {
   if (format.kind == VectorFormat::Kind::text) return {};
   if (format.kind == VectorFormat::Kind::matrix_market) {
-    return fmt::format("%%MatrixMarket matrix array {} general\n{} 1\n",
-                       format.is_complex ? "complex" : "real", length);
+    return fmt::format("%%MatrixMarket matrix array {} general\n{} {}\n",
+                       format.is_complex ? "complex" : "real", length, format.columns);
   }
   const NumberType type =
       format.is_complex ? NumberType{NumberType::Kind::complex, 16} : NumberType{NumberType::Kind::real, 8};
+  if (format.columns > 1) return format_npy_header(type, std::array{length, format.columns}, true);
   return format_npy_header(type, {&length, 1}, false);
 }
 
@@ -54,9 +58,12 @@ void append_number(std::string& text, double value) {
   text.append(digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), value).ptr);
 }
 
-std::string body(const VectorFormat& format, std::span<const double> reals) {
+/// `first` is the count of reals that come before these.
+std::string body(const VectorFormat& format, std::span<const double> reals, Index first) {
   if (format.kind == VectorFormat::Kind::npy)
     return {reinterpret_cast<const char*>(reals.data()), reals.size_bytes()};
+  const Index per_line = format.kind == VectorFormat::Kind::text ? format.columns : 1;
+  Index written = first / (format.is_complex ? 2 : 1);
   std::string text;
   for (std::size_t i = 0; i < reals.size(); i += format.is_complex ? 2 : 1) {
     append_number(text, reals[i]);
@@ -66,7 +73,7 @@ std::string body(const VectorFormat& format, std::span<const double> reals) {
       append_number(text, reals[i + 1]);
       if (is_bare) text += 'j';
     }
-    text += '\n';
+    text += per_line == 1 || ++written % per_line == 0 ? '\n' : format.separator;
   }
   return text;
 }
@@ -92,40 +99,25 @@ std::string gzip_member(std::string text) {
 constexpr Index piece_reals = Index{1} << 15;
 constexpr Index stretch_reals = 16 * piece_reals;
 
-void append_stretch(OutputFile& file, const VectorFormat& format, std::span<const double> reals,
-                    std::string start) {
+void append_stretch(OutputFile& file, const VectorFormat& format, std::span<const double> reals, Index first,
+                    const std::string& start) {
   std::vector<std::string> pieces(divide_up(std::ssize(reals), piece_reals));
   parallel_for(std::ssize(pieces), [&](Index piece, int) {
     const Range range = overlap({0, std::ssize(reals)}, {piece * piece_reals, (piece + 1) * piece_reals});
-    std::string text = body(format, reals.subspan(range.first, range.size()));
+    std::string text = body(format, reals.subspan(range.first, range.size()), first + range.first);
     if (piece == 0) text.insert(0, start);
     pieces[piece] = format.gzipped ? gzip_member(std::move(text)) : std::move(text);
   });
   for (const std::string& piece : pieces) file.append(piece);
 }
 
-}  // namespace
-
-void check_vector_output(const std::string& path) { vector_format_of(path); }
-
-void add_vector(Outputs& outputs, const std::string& path, const Space& space, std::span<const double> part) {
-  const Communicator& ranks = space.communicator();
-  VectorFormat format = vector_format_of(path);
-  format.is_complex = space.field() == Field::complex;
-  const Range own{space.first(), space.first() + space.local_size()};
+/// Appends `size` reals after `header`. This rank has those of `own`, and only the root has the file.
+void append_shared(OutputFile* file, const VectorFormat& format, const std::string& header, Index size,
+                   Range own, std::span<const double> part, const Communicator& ranks) {
   const std::vector<Range> owned = ranks.gather(own);
-  OutputFile* file = nullptr;
-  std::vector<double> stretch;
-  ranks.together([&] {
-    if (std::ssize(part) != own.size() || space.size() == 0)
-      fail(path, "the vector is empty, or not of its space");
-    if (!ranks.is_root()) return;
-    file = &outputs.add(path);
-    stretch.resize(std::min(stretch_reals, space.size()));
-  });
-
-  for (Index first = 0; first < space.size(); first += stretch_reals) {
-    const Range range{first, std::min(space.size(), first + stretch_reals)};
+  std::vector<double> stretch(ranks.is_root() ? std::min(stretch_reals, size) : 0);
+  for (Index first = 0; first < size; first += stretch_reals) {
+    const Range range{first, std::min(size, first + stretch_reals)};
     std::vector<Communicator::Outgoing> outgoing;
     std::vector<Communicator::Incoming> incoming;
     if (const Range sent = overlap(range, own); !sent.empty()) {
@@ -140,9 +132,49 @@ void add_vector(Outputs& outputs, const std::string& path, const Space& space, s
     ranks.exchange(outgoing, incoming);
     ranks.together([&] {
       if (!ranks.is_root()) return;
-      append_stretch(*file, format, std::span(stretch).first(range.size()),
-                     first == 0 ? vector_header(format, scalar_count(space)) : "");
+      append_stretch(*file, format, std::span(stretch).first(range.size()), first, first == 0 ? header : "");
     });
+  }
+}
+
+Buffer<double> in_row_order(std::span<const double> part, const VectorFormat& format) {
+  const Index length = std::ssize(part) / format.columns, each = format.is_complex ? 2 : 1;
+  Buffer<double> rows(std::ssize(part));
+  for (Index column = 0; column < format.columns; ++column) {
+    for (Index i = 0; i < length; i += each) {
+      std::copy_n(&part[column * length + i], each, &rows[i * format.columns + column * each]);
+    }
+  }
+  return rows;
+}
+
+}  // namespace
+
+void check_vector_output(const std::string& path) { vector_format_of(path); }
+
+void add_vector(Outputs& outputs, const std::string& path, const Space& space, std::span<const double> part,
+                Index columns) {
+  const Communicator& ranks = space.communicator();
+  VectorFormat format = vector_format_of(path);
+  format.is_complex = space.field() == Field::complex;
+  format.columns = columns;
+  const Range own{space.first(), space.first() + space.local_size()};
+  const bool is_table = format.kind == VectorFormat::Kind::text && columns > 1;
+  OutputFile* file = nullptr;
+  Buffer<double> table;
+  ranks.together([&] {
+    if (std::ssize(part) != columns * own.size() || space.size() == 0 || columns < 1)
+      fail(path, "the vector is empty, or not of its space");
+    if (is_table) table = in_row_order(part, format);
+    if (ranks.is_root()) file = &outputs.add(path);
+  });
+  if (is_table) {
+    return append_shared(file, format, "", columns * space.size(), {columns * own.first, columns * own.last},
+                         table, ranks);
+  }
+  for (Index column = 0; column < columns; ++column) {
+    append_shared(file, format, column == 0 ? vector_header(format, scalar_count(space)) : "", space.size(),
+                  own, part.subspan(column * own.size(), own.size()), ranks);
   }
 }
 

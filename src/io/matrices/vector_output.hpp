@@ -10,7 +10,8 @@ namespace eigenstep::io {
 void check_vector_output(const std::string& path);
 
 /// Every rank must call this. The parts pass through the root a stretch at a time, so only it touches the
-/// file.
-void add_vector(Outputs& outputs, const std::string& path, const Space& space, std::span<const double> part);
+/// file. `part` holds this rank's part of each of the `columns`, one column after another.
+void add_vector(Outputs& outputs, const std::string& path, const Space& space, std::span<const double> part,
+                Index columns = 1);
 
 }  // namespace eigenstep::io
