@@ -91,7 +91,7 @@ class System {
 
  private:
   template <class>
-  friend class Loop;
+  friend class LinearSolve;
 
   /// Every reduction also settles whether any rank wants to stop or to save, so that asking costs no message.
   void reduce(std::span<ExactSum> sums);

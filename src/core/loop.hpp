@@ -1,77 +1,62 @@
-// The one iteration loop. It owns stopping, the best iterate, the observer, cancellation and checkpoints.
+// The one iteration loop. It counts the steps, tells the observer, and owns the iteration limit, cancellation
+// and checkpoints. What progress is, and when it is enough, it asks of the method.
 #pragma once
 
-#include <eigenstep/iteration.hpp>
+#include <eigenstep/archive.hpp>
+#include <eigenstep/result.hpp>
+#include <eigenstep/space.hpp>
 
 namespace eigenstep {
 
-template <class Real>
-struct Problem {
-  const Operator<Real>& A;
-  std::span<const Real> b;
-  /// Where A x = b are normal equations, the operator and the data that they come from.
-  const LeastSquaresOperator<Real>* least_squares = nullptr;
-  std::span<const Real> data;
+/// What a method says of its iterate. All ranks must say the same.
+struct Verdict {
+  /// The method's relative measure of progress, if it has one now: a residual, a gradient's norm or a
+  /// fixed-point residual. One that is not finite ends the loop.
+  std::optional<double> measure;
+  std::optional<StopReason> stop;
 };
+
+struct LoopControls {
+  Index max_iterations;
+  Communicator ranks;
+  const std::atomic<bool>* cancel = nullptr;
+  Checkpointer* checkpointer = nullptr;
+};
+
+/// Whether any rank wants to stop, and whether any wants a checkpoint. Each is true if it is above 0.
+using Requests = std::array<std::int64_t, 2>;
+
+/// This rank's own requests.
+Requests pending_requests(const std::atomic<bool>* cancel, Checkpointer* checkpointer);
+
+/// A method together with its problem. LinearSolve and Minimization are the models.
+class IterativeProcess {
+ public:
+  virtual ~IterativeProcess() = default;
+
+  /// Judges the first guess. A run that is restored from a checkpoint skips it.
+  virtual Verdict start() = 0;
+  /// Takes one step, or says why it cannot.
+  virtual std::optional<StopReason> step() = 0;
+  /// Judges the iterate that the step has reached.
+  virtual Verdict judge() = 0;
+  /// Passes a verdict's measure on to the caller's observer.
+  virtual void observe(double measure) = 0;
+  /// Follows each verdict that lets the loop go on, once the observer has seen the iterate.
+  virtual void proceed() {}
+
+  /// Visits all that the next step depends on, including the count of iterations.
+  virtual void archive(Archive& /*archive*/) { throw Error("this method cannot be checkpointed"); }
+  /// All ranks' requests. This costs a message, which a method saves if they travel in its own reductions.
+  virtual Requests requests(const LoopControls& controls);
+};
+
+/// Runs `process` to its end, and counts its steps in `iterations`. Every rank calls it.
+StopReason iterate(IterativeProcess& process, Index& iterations, const LoopControls& controls);
 
 /// Throws Error, on every rank, if `part` is not this rank's part of a vector of `space`, or is not finite.
 /// `name` is what the message calls the vector.
 template <class Real>
 void check_vector(const Space& space, std::span<const Real> part, std::string_view name);
-
-template <class Real>
-class Loop {
- public:
-  /// `residual` and `best` are workspace.
-  Loop(const Problem<Real>& problem, std::span<Real> x, const Options& options, Iteration<Real>& iteration,
-       std::span<Real> residual, std::span<Real> best);
-
-  Result run();
-
- private:
-  /// What the loop remembers from step to step. All norms are the scaled system's.
-  struct State {
-    /// The latest residual norm that was recomputed from an iterate, and whether x is still that iterate.
-    double true_norm = 0;
-    bool x_is_checked = true;
-    /// The estimate at which x is next checked.
-    double next_check = 0;
-    /// The lowest true norm so far, and the checks in a row that have failed to lower it.
-    double lowest_true_norm = 0;
-    int fruitless_checks = 0;
-    /// The lowest estimate so far, and its iteration.
-    double lowest_estimate = 0;
-    Index lowest_iteration = 0;
-    /// The highest estimate in this window of iterations, and the lowest such peak before.
-    double peak = 0;
-    double lowest_peak = std::numeric_limits<double>::infinity();
-    /// The estimate for the iterate in `best_`.
-    double best_norm = 0;
-  };
-
-  StopReason solve();
-  bool choose_scale();
-  void set_first_residual();
-  std::optional<StopReason> advance();
-  std::optional<StopReason> check(const Step& step);
-  std::optional<StopReason> answer_requests();
-  void plan_next_check(double target);
-  void watch_peaks(double estimate);
-  bool has_stagnated() const;
-  void keep_if_best(double norm);
-  void settle_on_best();
-  void observe(double norm) const;
-  void archive(Archive& archive);
-  void multiply_x(double factor);
-  bool runs_fixed_count() const { return options_.tolerance == 0; }
-
-  const Options& options_;
-  Iteration<Real>& iteration_;
-  System<Real> system_;
-  Result& result_;
-  std::span<Real> best_;
-  State state_;
-  bool x_is_zero_ = true;
-};
 
 }  // namespace eigenstep

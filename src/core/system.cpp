@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "core/loop.hpp"
 #include "core/stopwatch.hpp"
 #include "core/sum_storage.hpp"
 
@@ -55,9 +56,7 @@ void System<Real>::reduce(std::span<ExactSum> sums) {
 
 template <class Real>
 std::array<std::int64_t, 2> System<Real>::own_requests() const {
-  const bool stop = options_->cancel != nullptr && *options_->cancel;
-  const bool save = options_->checkpointer != nullptr && options_->checkpointer->due();
-  return {stop, save};
+  return pending_requests(options_->cancel, options_->checkpointer);
 }
 
 template class System<float>;

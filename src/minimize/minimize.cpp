@@ -1,4 +1,4 @@
-// The table of minimisers, and the one loop around them.
+// The table of minimisers, and how their iterates are judged.
 #include <eigenstep/minimize.hpp>
 
 #include <algorithm>
@@ -67,9 +67,10 @@ void check(const Space& space, const MinimizeOptions& options) {
   }
 }
 
-class MinimizeLoop {
+/// A minimisation in the loop. Its measure of progress is the relative norm of the gradient.
+class Minimization final : private IterativeProcess {
  public:
-  MinimizeLoop(const Objective& f, Vector x, const MinimizeOptions& options)
+  Minimization(const Objective& f, Vector x, const MinimizeOptions& options)
       : options_(options),
         result_{.method = options.method},
         stepper_(entry_of(options.method).make(f.space(), options)),
@@ -79,15 +80,10 @@ class MinimizeLoop {
         reference_(options.reference_norm.value_or(state_.gradient_norm())) {}
 
   MinimizeResult run() {
-    std::optional<StopReason> stop = judge();
-    while (!stop) {
-      stop = stepper_->step(state_);
-      if (stop) break;
-      ++result_.iterations;
-      stop = judge();
-    }
+    const StopReason stop = iterate(
+        *this, result_.iterations, {options_.max_iterations, state_.space().communicator(), options_.cancel});
     const bool is_stuck = stop == StopReason::stagnated && is_stationary();
-    result_.stop_reason = is_stuck ? StopReason::wrong_minimum : *stop;
+    result_.stop_reason = is_stuck ? StopReason::wrong_minimum : stop;
     if (result_.converged()) keep();
     result_.value = best_.value;
     result_.relative_gradient = best_.relative_gradient;
@@ -96,30 +92,37 @@ class MinimizeLoop {
 
  private:
   /// Steps in a row that lower neither f nor ‖g‖. Method 1 can wander for thousands.
-  Index limits() const { return options_.method == Minimizer::scaled ? 10'000 : 100; }
+  Index most_idle_steps() const { return options_.method == Minimizer::scaled ? 10'000 : 100; }
 
-  std::optional<StopReason> judge() {
+  Verdict start() override { return judge(); }
+  std::optional<StopReason> step() override { return stepper_->step(state_); }
+
+  void observe(double measure) override {
+    if (options_.observer)
+      options_.observer({result_.iterations, result_.evaluations, state_.value(), measure});
+  }
+
+  Verdict judge() override {
     const double value = state_.value(), norm = state_.gradient_norm();
     result_.relative_gradient = norm == 0 ? 0 : norm / reference_;
     const bool is_finite = std::isfinite(value) && std::isfinite(norm);
     const bool is_lowest = result_.iterations == 0 || (is_finite && value < best_.value);
     if (is_lowest) keep();
-    if (!is_finite) return StopReason::not_finite;
-    if (options_.observer) {
-      options_.observer({result_.iterations, result_.evaluations, value, result_.relative_gradient});
-    }
+    if (!is_finite) return {.stop = StopReason::not_finite};
+    // A reference norm of 0 makes the ratio infinite, though the iterate is sound.
+    return {std::min(result_.relative_gradient, std::numeric_limits<double>::max()),
+            reason_to_stop(is_lowest)};
+  }
 
+  std::optional<StopReason> reason_to_stop(bool is_lowest) {
+    const double value = state_.value(), norm = state_.gradient_norm();
     if (is_stationary() && !is_above_minimum(value)) return StopReason::converged;
     if (norm == 0) return StopReason::wrong_minimum;
     idle_steps_ = is_lowest || norm < lowest_norm_ ? 0 : idle_steps_ + 1;
     lowest_norm_ = std::min(lowest_norm_, norm);
     const bool is_short = options_.step_tolerance > 0 && result_.iterations > 0 &&
                           state_.last_distance() < options_.step_tolerance;
-    if (is_short || idle_steps_ > limits()) return StopReason::stagnated;
-    if (options_.cancel && state_.space().communicator().max(*options_.cancel ? 1 : 0) > 0) {
-      return StopReason::cancelled;
-    }
-    if (result_.iterations >= options_.max_iterations) return StopReason::iteration_limit;
+    if (is_short || idle_steps_ > most_idle_steps()) return StopReason::stagnated;
     return std::nullopt;
   }
 
@@ -207,7 +210,7 @@ MinimizeResult minimize(const Objective& f, std::span<double> x, const MinimizeO
   check_vector<double>(f.space(), x, "the first guess");
   const ThreadLimit limit(options.threads);
   const Stopwatch watch;
-  MinimizeResult result = MinimizeLoop(f, x, options).run();
+  MinimizeResult result = Minimization(f, x, options).run();
   result.seconds = watch.seconds();
   return result;
 }

@@ -73,7 +73,7 @@ class SearchState final : public Operator<double> {
 class Stepper {
  public:
   virtual ~Stepper() = default;
-  /// Moves along the path, or says why it cannot.
+  /// Moves to the next point, or says why it cannot.
   virtual std::optional<StopReason> step(SearchState& state) = 0;
 
  protected:

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "core/loop.hpp"
+#include "core/linear_solve.hpp"
 #include "core/normal_operator.hpp"
 #include "core/parallel.hpp"
 #include "solvers/methods.hpp"
@@ -59,7 +59,7 @@ Result Solver<Real>::solve(const Operator<Real>& A, std::span<const Real> b, std
     throw Error("lambda is the penalty of least squares: give a least-squares operator");
   if (!x.empty() && b.data() == x.data()) throw Error("b and x must be different vectors");
   const ThreadLimit limit(options_.threads);
-  return Loop<Real>({A, b}, x, options_, *iteration_, residual_, best_).run();
+  return LinearSolve<Real>({A, b}, x, options_, *iteration_, residual_, best_).run();
 }
 
 template <class Real>
@@ -73,7 +73,7 @@ Result Solver<Real>::solve(const LeastSquaresOperator<Real>& A, std::span<const 
   A.adjoint(y, normal_rhs_);
   check_vector<Real>(A.domain(), normal_rhs_, "the adjoint's product with the right-hand side");
   const NormalOperator<Real> normal(A, options_.lambda, range_scratch_);
-  return Loop<Real>({normal, normal_rhs_, &A, y}, x, options_, *iteration_, residual_, best_).run();
+  return LinearSolve<Real>({normal, normal_rhs_, &A, y}, x, options_, *iteration_, residual_, best_).run();
 }
 
 template class Solver<float>;

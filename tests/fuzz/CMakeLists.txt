@@ -15,7 +15,7 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS
   ${root}/src/io/*.cpp ${root}/src/raw/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/src/io/module/(hdf5|ismrmrd|mat)[.]cpp$")
 # No reader needs the solvers.
-set(unused loop system result)
+set(unused loop linear_solve system result)
 list(JOIN unused | unused)
 list(FILTER sources EXCLUDE REGEX "/(${unused})[.]cpp$")
 
