@@ -1,4 +1,4 @@
-"""Gridding alone beside FINUFFT, in single precision, on radial scans in 2D and 3D.
+"""The NUFFT beside FINUFFT, from Python and in single precision, on radial scans in 2D and 3D.
 
 FINUFFT is asked for 2e-5, since it refuses 1e-5 at these sizes, and gets the fastest oversampling factor with
 which it accepts that. Errors are against FINUFFT in double precision at 1e-9.
@@ -10,12 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from bench.support import (
-    ROOT,
-    build,
+    build_python_package,
     cores,
     install_python,
     print_table,
-    run,
     work_folder,
     write_csv,
 )
@@ -30,10 +28,11 @@ SCANS: dict[str, list[str | int]] = {
 
 
 def least_seconds(work: Callable[[], object]) -> float:
-    return min(timeit.repeat(work, number=1, repeat=3))
+    return min(timeit.repeat(work, number=1, repeat=5))
 
 
 def compare(name: str, folder: Path) -> list[Row]:
+    import eigenstep
     import finufft
     import numpy as np
 
@@ -42,7 +41,9 @@ def compare(name: str, folder: Path) -> list[Row]:
     def by_coil(stem: str) -> Values:
         """In C order, which reverses the axes."""
         values = read_cfl(folder / stem).T
-        return values.reshape(len(values), -1) if stem in ("kspace", "forward") else values.squeeze()
+        return np.ascontiguousarray(
+            values.reshape(len(values), -1) if stem == "kspace" else values.squeeze(), np.complex64
+        )
 
     images, samples = by_coil("maps"), by_coil("kspace")
     grid = images.shape[1:]
@@ -55,7 +56,7 @@ def compare(name: str, folder: Path) -> list[Row]:
         made.setpts(*(angle.astype(np.finfo(dtype).dtype) for angle in angles))
         return made
 
-    def row(direction: str, kind: int, data: Values, ours_to_plan: float, ours: float) -> Row:
+    def row(direction: str, kind: int, data: Values, product: Callable[[Values], Values]) -> Row:
         exact = plan(kind, "complex128", 1e-9).execute(data.astype(complex))
 
         def error(values: Values) -> float:
@@ -69,11 +70,12 @@ def compare(name: str, folder: Path) -> list[Row]:
             to_plan = least_seconds(lambda: plan(kind, upsampfac=factor))
             return least_seconds(lambda: made.execute(data)), to_plan, error(made.execute(data))
 
+        ours = least_seconds(lambda: product(data))
         theirs, theirs_to_plan, their_error = min(map(trial, (2.0, 1.5, 1.25)))
         return {
             "transform": f"{name} {direction}",
             "FINUFFT's error": their_error,
-            "our error": error(by_coil(direction) * np.sqrt(np.prod(grid))),
+            "our error": error(product(data) * np.sqrt(np.prod(grid))),
             "FINUFFT's plan, ms": 1e3 * theirs_to_plan,
             "our plan, ms": 1e3 * ours_to_plan,
             "FINUFFT, ms": 1e3 * theirs,
@@ -81,13 +83,15 @@ def compare(name: str, folder: Path) -> list[Row]:
             "ratio": theirs / ours,
         }
 
-    to_plan, forward, adjoint = map(float, run([ROOT / "build" / "nufft_bench", folder]).split())
-    return [row("forward", 2, images, to_plan, forward), row("adjoint", 1, samples, to_plan, adjoint)]
+    coord = points[:, : len(grid)][:, ::-1]
+    ours_to_plan = least_seconds(lambda: eigenstep.operators.nufft(images.shape, coord))
+    A = eigenstep.operators.nufft(images.shape, coord)
+    return [row("forward", 2, images, A), row("adjoint", 1, samples, A.H)]
 
 
 def main(arguments: list[str]) -> None:
     install_python("finufft")
-    build("nufft_bench")
+    build_python_package()
     import finufft
 
     from bench.support.scans import simulate

@@ -52,8 +52,12 @@ def compare(name: str) -> Row:
     }
 
 
-def main(arguments: list[str]) -> None:
+def install_sigpy() -> None:
     install_python(f"sigpy=={SIGPY_VERSION}", "PyWavelets==1.4.1", "numpy<2")
+
+
+def main(arguments: list[str]) -> None:
+    install_sigpy()
     build_python_package()
     print(f"Beside SigPy {SIGPY_VERSION}")
     print_table([compare(name) for name in arguments or ["slice"]])

@@ -1,6 +1,6 @@
 #include <omp.h>
 
-#include "common.hpp"
+#include "operators.hpp"
 
 NB_MODULE(_core, module) {
   using namespace eigenstep;
@@ -31,6 +31,7 @@ NB_MODULE(_core, module) {
   module.attr("methods") = nb::tuple(methods);
   module.def("release_threads", [] { omp_pause_resource_all(omp_pause_soft); });
 
+  bind_operators(module);
   bind_solvers(module);
   bind_minimize(module);
   bind_mri(module);

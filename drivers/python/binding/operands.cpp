@@ -34,7 +34,7 @@ AnyMatrix pack_rows(Index columns, const Vector<const Integer>& starts, const Ve
   return AnyMatrix(SparseMatrix<Scalar>::from_local_rows(rows, columns, add_row, ranks));
 }
 
-nb::object multiply(AnyMatrix& matrix, const Vector<const double>& x) {
+nb::object multiply_forward(AnyMatrix& matrix, const Vector<const double>& x) {
   if (std::ssize(span_of(x)) != matrix.domain().local_size()) throw Error("the vector has the wrong length");
   Buffer<double> y(matrix.range().local_size());
   {
@@ -42,6 +42,16 @@ nb::object multiply(AnyMatrix& matrix, const Vector<const double>& x) {
     matrix.forms<double>().forward().apply(span_of(x), y);
   }
   return to_numpy(std::move(y));
+}
+
+nb::object multiply_adjoint(AnyMatrix& matrix, const Vector<const double>& y) {
+  if (std::ssize(span_of(y)) != matrix.range().local_size()) throw Error("the vector has the wrong length");
+  Buffer<double> x(matrix.domain().local_size());
+  {
+    const nb::gil_scoped_release unlocked;
+    matrix.forms<double>().least_squares().adjoint(span_of(y), x);
+  }
+  return to_numpy(std::move(x));
 }
 
 }  // namespace
@@ -64,7 +74,8 @@ void bind_operands(nb::module_& module) {
       .def("is_complex", &AnyMatrix::is_complex)
       .def("make_complex", &AnyMatrix::make_complex)
       .def("entries", &AnyMatrix::entries)
-      .def("multiply", multiply)
+      .def("multiply", multiply_forward)
+      .def("multiply_adjoint", multiply_adjoint)
       .def("shape",
            [](const AnyMatrix& A) {
              return nb::make_tuple(scalars_in(A.range().size(), A.range()),

@@ -1,7 +1,7 @@
-// The two kinds of matrix that Python hands to a solver: packed entries, and a pair of callables.
+// The kinds of matrix that Python hands to a solver: packed entries, a pair of callables, and an operator.
 #pragma once
 
-#include "common.hpp"
+#include "operators.hpp"
 #include "sparse/matrix/any_matrix.hpp"
 
 namespace eigenstep::python {
@@ -16,11 +16,10 @@ struct Products {
 };
 
 template <class Real>
-class ProductOperator final : public Operator<Real>, public LeastSquaresOperator<Real> {
+class ProductOperator final : public LeastSquaresOperator<Real> {
  public:
   explicit ProductOperator(const Products& products) : products_(products) {}
 
-  const Space& space() const override { return products_.domain; }
   const Space& domain() const override { return products_.domain; }
   const Space& range() const override { return products_.range; }
   void apply(std::span<const Real> x, std::span<Real> y) const override { call(products_.forward, x, y); }
@@ -35,21 +34,36 @@ class ProductOperator final : public Operator<Real>, public LeastSquaresOperator
   const Products& products_;
 };
 
-/// Either kind, or None, as the solvers want it. The Python object must outlive this.
+/// A square operator, as the matrix of a system.
+template <class Real>
+class SystemMatrix final : public Operator<Real> {
+ public:
+  explicit SystemMatrix(const LeastSquaresOperator<Real>& A) : A_(A) {}
+  const Space& space() const override { return A_.domain(); }
+  void apply(std::span<const Real> x, std::span<Real> y) const override { A_.apply(x, y); }
+
+ private:
+  const LeastSquaresOperator<Real>& A_;
+};
+
+/// Any kind, or None, as the solvers want it. The Python object must outlive this.
 template <class Real>
 class Operand {
  public:
   explicit Operand(nb::handle object) {
     if (nb::isinstance<AnyMatrix>(object)) {
       matrix_ = nb::cast<AnyMatrix*>(object);
+    } else if (nb::isinstance<NativeOperator>(object)) {
+      map_ = &nb::cast<const NativeOperator&>(object).in_precision<Real>();
     } else if (!object.is_none()) {
-      products_.emplace(nb::cast<const Products&>(object));
+      map_ = &products_.emplace(nb::cast<const Products&>(object));
     }
+    if (map_ != nullptr) square_.emplace(*map_);
   }
 
   /// Null for None.
   const Operator<Real>* hermitian() {
-    if (matrix_ == nullptr) return products_ ? &*products_ : nullptr;
+    if (matrix_ == nullptr) return square_ ? &*square_ : nullptr;
     if (const std::string& why_not = matrix_->why_not_hermitian(); !why_not.empty()) {
       throw Error("the matrix " + why_not);
     }
@@ -57,12 +71,14 @@ class Operand {
   }
 
   const LeastSquaresOperator<Real>& least_squares() {
-    return matrix_ != nullptr ? matrix_->forms<Real>().least_squares() : products_.value();
+    return matrix_ != nullptr ? matrix_->forms<Real>().least_squares() : *map_;
   }
 
  private:
   AnyMatrix* matrix_ = nullptr;
   std::optional<ProductOperator<Real>> products_;
+  const LeastSquaresOperator<Real>* map_ = nullptr;
+  std::optional<SystemMatrix<Real>> square_;
 };
 
 void bind_operands(nb::module_& module);

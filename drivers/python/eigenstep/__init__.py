@@ -6,7 +6,8 @@ returns its answer and a `Result`, and gives the same bits on any number of thre
 
 import os
 
-from . import _core
+from . import _core, operators
+from ._algebra import LinearOperator
 from ._core import Error
 from ._files import read_array, read_matrix, read_scan, write_array
 from ._linear import Spectrum, cg, lsqr, minres, solve, spectrum
@@ -27,6 +28,7 @@ __all__ = [
     "METHODS",
     "ConvergenceWarning",
     "Error",
+    "LinearOperator",
     "MinimizeResult",
     "Reconstructor",
     "Result",
@@ -38,6 +40,7 @@ __all__ = [
     "maps",
     "minimize",
     "minres",
+    "operators",
     "read_array",
     "read_matrix",
     "read_scan",

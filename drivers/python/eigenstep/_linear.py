@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._algebra import LinearOperator
 from ._core import Error
 from ._matrices import Array, Operand, as_reals, as_vector
 from ._results import ConvergenceWarning, Result, conclude
@@ -39,6 +40,8 @@ def solve(
 
     Args:
         A: A 2D array, a SciPy sparse matrix, a `SparseMatrix`, a `LinearOperator`, or a callable x -> A x.
+            With one of `eigenstep.operators`, b and x have its shapes, and the problem is least squares,
+            by "cg" on the normal equations, unless A is Hermitian or the method is "gmres" or "bicgstab".
         b: The right-hand side. The solve is in single precision only if both A and b are.
         x0: The first guess, which is not changed. Zero by default.
         method: One of `METHODS`. By default "cg" for a Hermitian matrix, "minres" if that proves indefinite,
@@ -154,6 +157,9 @@ def _solve(
     comm: Any,
     options: dict[str, Any],
 ) -> tuple[Array, Result]:
+    shape: tuple[int, ...] = (-1,)
+    if isinstance(matrix, LinearOperator):
+        shape, rhs, x0, method, damp = matrix._pose(rhs, x0, method, damp)
     b = np.asarray(rhs)
     if b.ndim == 0 or b.dtype.kind not in "biufc":
         raise TypeError("b must be a vector of numbers")
@@ -186,7 +192,7 @@ def _solve(
         x = np.zeros(A.columns, dtype) if x0 is None else as_vector(x0, "x0", A.columns, dtype).copy()
 
         def as_wanted(vector: Array) -> Array:
-            return np.ascontiguousarray(vector if wanted.kind == "c" else vector.real, wanted)
+            return np.ascontiguousarray(vector if wanted.kind == "c" else vector.real, wanted).reshape(shape)
 
         options["rtol"] = _relative_tolerance(b, rtol, atol, A.comm)
         if damp == "auto":

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._algebra import LinearOperator
 from ._core import Error
 
 Array = NDArray[Any]
@@ -123,7 +124,9 @@ class Operand:
         rows, columns = self.packed.shape if self.packed else (self.rows, self.columns)
         return rows == columns
 
-    def for_core(self, dtype: np.dtype[Any]) -> _core.Matrix | _core.Products:
+    def for_core(self, dtype: np.dtype[Any]) -> _core.Matrix | _core.Products | _core.Operator:
+        if isinstance(self._matrix, LinearOperator) and self.comm is None:
+            return self._matrix._native(dtype)
         if self.packed:
             return self.packed._packed
         forward = self._on_reals(self._forward, dtype, self.rows)
