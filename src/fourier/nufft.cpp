@@ -54,6 +54,7 @@ class Nufft::Window {
   }
 
   const Planes& planes() const { return planes_; }
+  void clear() { std::fill(cells_.begin(), cells_.end(), Complex{}); }
 
   /// Drops the first plane, and appends the transform of `voxels`.
   void push(const Complex* voxels) {
@@ -107,6 +108,22 @@ class Nufft::Window {
   Buffer<Complex> scratch_;
   Planes planes_{};
 };
+
+struct Nufft::Workspace::OfThread {
+  Window window;
+  /// A channel that is transformed along the last axis alone.
+  Buffer<Complex> planes;
+  Buffer<Complex> scratch;
+};
+
+Nufft::Workspace::Workspace(const Nufft& nufft) {
+  for (int thread = 0; thread < available_threads(); ++thread) {
+    threads_.push_back({Window(nufft), Buffer<Complex>(nufft.plane_voxels() * nufft.axes_[2].cells()),
+                        Buffer<Complex>(nufft.axes_[2].scratch_size())});
+  }
+}
+
+Nufft::Workspace::~Workspace() = default;
 
 Nufft::Nufft(std::span<const Complex> trajectory, const Extent& grid)
     : grid_(grid), image_axes_(order_axes(grid)) {
@@ -186,50 +203,61 @@ Footprints Nufft::footprints(Index plane) const {
   return {{footprints_.data() + first, footprints_.data() + end}, axes_[1].cells() > 1 ? row_pitch() : 0};
 }
 
-void Nufft::for_each_channel(Index count, FunctionRef<void(Index, Complex*)> transform) const {
+void Nufft::for_each_channel(Index count, Workspace& workspace,
+                             FunctionRef<void(Index, Team)> transform) const {
   // Threads take whole channels while each has one, and share each of those that are left over.
-  std::vector<Buffer<Complex>> planes(available_threads());
-  const auto run = [&](Index channel, int thread) {
-    if (planes[thread].size() == 0) planes[thread] = Buffer<Complex>(plane_voxels() * axes_[2].cells());
-    transform(channel, planes[thread].data());
-  };
-  const Index whole = count - count % available_threads();
-  parallel_for(whole, run);
-  for (Index channel = whole; channel < count; ++channel) run(channel, 0);
+  const int threads = std::min(available_threads(), static_cast<int>(workspace.threads_.size()));
+  const Team all = Team(workspace.threads_).first(threads);
+  const Index whole = count - count % threads;
+  parallel_for(
+      whole, [&](Index channel, int thread) { transform(channel, all.subspan(thread, 1)); }, threads);
+  for (Index channel = whole; channel < count; ++channel) transform(channel, all);
 }
 
-void Nufft::for_each_range(FunctionRef<void(Index, Index)> work) const {
+void Nufft::for_each_range(Team team, FunctionRef<void(Index, Index, Window&)> work) const {
   // Each range takes seven planes to get going, so there are few. A plane costs about as much as a sample for
   // each 16 of its cells.
-  const Index planes = axes_[2].cells(), ranges = std::min<Index>(available_threads(), planes / kernel_width);
+  const Index planes = axes_[2].cells(),
+              ranges = std::clamp<Index>(planes / kernel_width, 1, std::ssize(team));
   const auto cost_before = [&](Index plane) {
-    return plane_starts_[plane] + plane * axes_[0].cells() * axes_[1].cells() / 16;
+    return plane_starts_[plane] + plane * (1 + axes_[0].cells() * axes_[1].cells() / 16);
   };
-  std::vector<Index> bounds{0};
-  for (Index plane = 1; plane <= planes; ++plane) {
-    if (cost_before(plane) * ranges >= cost_before(planes) * std::ssize(bounds)) bounds.push_back(plane);
-  }
-  parallel_for(std::ssize(bounds) - 1, [&](Index range, int) { work(bounds[range], bounds[range + 1]); });
+  const auto start_of = [&](Index range) {
+    Index plane = 0;
+    while (cost_before(plane) * ranges < cost_before(planes) * range) ++plane;
+    return plane;
+  };
+  parallel_for(ranges,
+               [&](Index range, int) { work(start_of(range), start_of(range + 1), team[range].window); });
 }
 
-void Nufft::transform_last_axis(Direction direction, const Complex* in, Complex* out) const {
+void Nufft::transform_last_axis(Direction direction, const Complex* in, Complex* out, Team team) const {
   constexpr Index piece = 64;
   const Index lines = plane_voxels();
-  std::vector<Buffer<Complex>> scratch(available_threads());
-  parallel_for((lines + piece - 1) / piece, [&](Index task, int thread) {
-    if (scratch[thread].size() == 0) scratch[thread] = Buffer<Complex>(axes_[2].scratch_size());
-    const Index first = task * piece;
+  const auto task = [&](Index index, int thread) {
+    const Index first = index * piece;
     axes_[2].transform(direction, std::min(piece, lines - first), in + first, {lines, 1}, out + first,
-                       {lines, 1}, scratch[thread].data());
-  });
+                       {lines, 1}, team[thread].scratch.data());
+  };
+  parallel_for((lines + piece - 1) / piece, task, static_cast<int>(team.size()));
 }
 
 void Nufft::forward(const Complex* images, Index count, Complex* samples) const {
+  Workspace workspace(*this);
+  forward(images, count, samples, workspace);
+}
+
+void Nufft::adjoint(const Complex* samples, Index count, Complex* images) const {
+  Workspace workspace(*this);
+  adjoint(samples, count, images, workspace);
+}
+
+void Nufft::forward(const Complex* images, Index count, Complex* samples, Workspace& workspace) const {
   const Index period = axes_[2].cells();
-  for_each_channel(count, [&](Index channel, Complex* planes) {
-    transform_last_axis(Direction::forward, images + channel * voxels(), planes);
-    for_each_range([&](Index first, Index end) {
-      Window window(*this);
+  for_each_channel(count, workspace, [&](Index channel, Team team) {
+    Complex* planes = team.front().planes.data();
+    transform_last_axis(Direction::forward, images + channel * voxels(), planes, team);
+    for_each_range(team, [&](Index first, Index end, Window& window) {
       for (Index plane = first - (kernel_width - 1); plane < end; ++plane) {
         window.push(planes + (plane + kernel_width - 1) % period * plane_voxels());
         if (plane >= first)
@@ -239,17 +267,18 @@ void Nufft::forward(const Complex* images, Index count, Complex* samples) const 
   });
 }
 
-void Nufft::adjoint(const Complex* samples, Index count, Complex* images) const {
+void Nufft::adjoint(const Complex* samples, Index count, Complex* images, Workspace& workspace) const {
   const Index period = axes_[2].cells();
-  for_each_channel(count, [&](Index channel, Complex* planes) {
-    for_each_range([&](Index first, Index end) {
-      Window window(*this);
+  for_each_channel(count, workspace, [&](Index channel, Team team) {
+    Complex* planes = team.front().planes.data();
+    for_each_range(team, [&](Index first, Index end, Window& window) {
+      window.clear();
       for (Index plane = first - (kernel_width - 1); plane < end; ++plane) {
         spread(footprints((plane + period) % period), samples + channel * this->samples(), window.planes());
         window.pop(plane >= first ? planes + plane * plane_voxels() : nullptr);
       }
     });
-    transform_last_axis(Direction::inverse, planes, images + channel * voxels());
+    transform_last_axis(Direction::inverse, planes, images + channel * voxels(), team);
   });
 }
 

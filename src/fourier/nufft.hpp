@@ -1,4 +1,4 @@
-// The Fourier transform between an image and samples off the grid,
+// The Fourier transform between an image and non-Cartesian samples,
 //
 //   y(t) = Π_d N_d^(-1/2) Σ_n x_n exp(-2πi Σ_d t_d (n_d - c_d) / N_d),   c_d = ⌊N_d / 2⌋,
 //
@@ -28,18 +28,35 @@ class Nufft {
   Index samples() const { return footprints_.size(); }
   Index voxels() const { return axes_[0].length() * axes_[1].length() * axes_[2].length(); }
 
+  /// Scratch space for each thread. A caller that keeps one saves the transforms from allocating.
+  class Workspace {
+   public:
+    explicit Workspace(const Nufft& nufft);
+    ~Workspace();
+
+   private:
+    friend Nufft;
+    struct OfThread;
+    std::vector<OfThread> threads_;
+  };
+
   /// Each transforms `count` images, or sets of samples, that follow one another in memory. They use the
-  /// available threads, and several threads may call them at once.
+  /// available threads, and several threads may call them at once, each with its own workspace.
   void forward(const Complex* images, Index count, Complex* samples) const;
   void adjoint(const Complex* samples, Index count, Complex* images) const;
+  void forward(const Complex* images, Index count, Complex* samples, Workspace& workspace) const;
+  void adjoint(const Complex* samples, Index count, Complex* images, Workspace& workspace) const;
 
  private:
   class Window;
+  /// The scratch space of the threads that share one channel.
+  using Team = std::span<Workspace::OfThread>;
 
   void sort_points(std::span<const Complex> trajectory);
-  void for_each_channel(Index count, FunctionRef<void(Index channel, Complex* planes)> transform) const;
-  void for_each_range(FunctionRef<void(Index first_plane, Index end_plane)> work) const;
-  void transform_last_axis(Direction direction, const Complex* in, Complex* out) const;
+  void for_each_channel(Index count, Workspace& workspace,
+                        FunctionRef<void(Index channel, Team)> transform) const;
+  void for_each_range(Team team, FunctionRef<void(Index first_plane, Index end_plane, Window&)> work) const;
+  void transform_last_axis(Direction direction, const Complex* in, Complex* out, Team team) const;
   Footprints footprints(Index plane) const;
 
   Index plane_voxels() const { return axes_[0].length() * axes_[1].length(); }

@@ -6,7 +6,7 @@
 
 namespace eigenstep {
 
-/// One axis of gridding: from the image's voxels to the cells of the finer grid in k-space, and back.
+/// One axis of the NUFFT: from the image's voxels to the cells of the finer grid in k-space, and back.
 class NufftAxis {
  public:
   /// Where the lines lie in memory: the step from one element to the next, and from one line to the next.

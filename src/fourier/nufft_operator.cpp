@@ -35,10 +35,12 @@ class NufftMap final : public ArrayMap<Scalar> {
   void forward(const Scalar* x, Scalar* y) const override { run(&Nufft::forward, x, images_, y, samples_); }
   void backward(const Scalar* y, Scalar* x) const override { run(&Nufft::adjoint, y, samples_, x, images_); }
 
-  void run(decltype(&Nufft::forward) transform, const Scalar* in, Buffer<Complex>& single_in, Scalar* out,
+  using Transform = void (Nufft::*)(const Complex*, Index, Complex*, Nufft::Workspace&) const;
+
+  void run(Transform transform, const Scalar* in, Buffer<Complex>& single_in, Scalar* out,
            Buffer<Complex>& single_out) const {
     if constexpr (is_single) {
-      (nufft_.*transform)(in, count_, out);
+      (nufft_.*transform)(in, count_, out, workspace_);
     } else {
       // A power of two brings any doubles into the range of floats.
       double largest = 0;
@@ -46,12 +48,13 @@ class NufftMap final : public ArrayMap<Scalar> {
         largest = std::max(largest, std::abs(part));
       const double unit = std::isnormal(largest) ? std::ldexp(1.0, std::ilogb(largest)) : 1;
       for (Index i = 0; i < single_in.size(); ++i) single_in[i] = Complex(in[i] * (1 / unit));
-      (nufft_.*transform)(single_in.data(), count_, single_out.data());
+      (nufft_.*transform)(single_in.data(), count_, single_out.data(), workspace_);
       for (Index i = 0; i < single_out.size(); ++i) out[i] = Scalar(single_out[i]) * unit;
     }
   }
 
   Nufft nufft_;
+  mutable Nufft::Workspace workspace_{nufft_};
   Index count_;
   /// Copies in single precision, where the caller's arrays are double.
   mutable Buffer<Complex> images_, samples_;

@@ -35,7 +35,7 @@ class TileTransform {
   /// columns, and this is the first.
   Index slot(const Extent& frequency) const;
 
-  /// The multiplier's weights by slot, with the transforms' normalisation.
+  /// The transfer function's weights by slot, with the transforms' normalisation.
   Buffer<Weights<Real>> arrange(const TransferFunction<Real>& transfer) const;
 
   /// y += S̄ · crop(Fᴴ W F pad(S x)). It reads S twice, and x, y and W once.

@@ -11,10 +11,10 @@
 namespace eigenstep {
 
 /// Aᴴ D A convolves an image with T(l) = Σ_j D_j exp(2πi t_j·l / N) / ΠN, for lags -N < l < N. The
-/// multipliers' grids are squeezed, and have quick transforms.
+/// transfer functions' grids are squeezed, and have quick transforms.
 class PointSpread {
  public:
-  /// A is `gridding`'s transform of `trajectory`. D is the diagonal `weights`, or I if that is empty.
+  /// A is the NUFFT of `trajectory`. D is the diagonal `weights`, or I if that is empty.
   PointSpread(const Nufft& nufft, std::span<const Complex> trajectory, std::span<const float> weights = {});
 
   /// The W with Aᴴ D A = crop Fᴴ W F pad, on a grid of about twice the size. It may be negative in places.

@@ -22,7 +22,7 @@ struct OperatorCase {
   std::string name;
   LinearOperator<Scalar> A;
   Sum direct;
-  /// Then it is right to 1e-5 in either precision, and may allocate.
+  /// Then it is right to 1e-5 in either precision.
   bool has_nufft = false;
 };
 
@@ -143,7 +143,7 @@ TYPED_TEST(EveryOperator, IsLinearAndMatchesItsAdjointAndTheDirectSum) {
       B.adjoint(as_reals(y), as_reals(x));
       B.normal(as_reals(x), as_reals(u), as_reals(y));
     };
-    EXPECT_TRUE(has_nufft || allocations_during(use) == 0);
+    EXPECT_EQ(allocations_during(use), 0);
   }
 }
 
