@@ -5,6 +5,7 @@
 #include <charconv>
 
 #include "common/lambda_option.hpp"
+#include "io/arrays/npz.hpp"
 #include "io/bytes/messages.hpp"
 #include "io/matrices/matrix_files.hpp"
 #include "sparse/storage/partition.hpp"
@@ -78,7 +79,8 @@ std::vector<std::string> matrix_files(const std::string& argument) { return {io:
 bool names_a_matrix(const std::string& argument) {
   const std::string extension = io::extension_of(argument);
   if (extension == ".gz") return io::extension_of(argument.substr(0, argument.size() - 3)) != ".nii";
-  return !generator_of(argument).empty() || extension == ".mtx" || extension == ".mm" || extension == ".npz";
+  if (extension == ".npz") return io::is_sparse_npz(argument);
+  return !generator_of(argument).empty() || extension == ".mtx" || extension == ".mm";
 }
 
 AnyMatrix load_matrix(const std::string& argument, const Communicator& ranks) {

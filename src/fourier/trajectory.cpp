@@ -78,6 +78,66 @@ Extent fit_to_coordinates(const Extent& grid, const Reach& reach) {
   return grid;
 }
 
+/// samples x spokes x partitions, viewed as 1 x samples x the spokes of every partition in turn.
+class FlattenedStack final : public ArraySource {
+ public:
+  explicit FlattenedStack(std::shared_ptr<const ArraySource> stack)
+      : stack_(std::move(stack)), shape_(stack_->shape()) {
+    shape_[2] *= std::exchange(shape_[1], std::exchange(shape_[0], 1));
+  }
+
+  const Shape& shape() const override { return shape_; }
+  std::string name() const override { return stack_->name(); }
+
+  void read(Index image, Index first, Index count, Complex* out) const override {
+    const Index length = shape_[1], spokes = (first % length + count + length - 1) / length;
+    Buffer<Complex> whole(spokes * length * shape_.channels());
+    stack_->read(image, first / length, spokes, whole.data());
+    for (Index coil = 0; coil < shape_.channels(); ++coil)
+      std::copy_n(&whole[coil * spokes * length + first % length], count, out + coil * count);
+  }
+
+ private:
+  std::shared_ptr<const ArraySource> stack_;
+  Shape shape_;
+};
+
+/// Whether the k-space is samples x spokes x partitions, and the trajectory is that of one partition.
+bool is_stack(const Scan& scan) {
+  if (!scan.kspace) return false;
+  const Shape &data = scan.kspace->shape(), &own = scan.trajectory->shape();
+  return data[0] > 1 && data[2] > 1 && own[0] == 3 && own[1] == data[0] && own[2] == data[1] &&
+         reach_of(*scan.trajectory)[2] == 0;
+}
+
+/// Prepares a partition's trajectory, and repeats it at every kz. Partition p lies at kz = p − ⌊P/2⌋.
+void prepare_stack(Scan& scan, std::optional<TrajectoryUnit> unit) {
+  const Index partitions = scan.kspace->shape()[2];
+  Scan plane{.trajectory = scan.trajectory, .grid = scan.grid};
+  const Index depth = plane.grid ? std::exchange((*plane.grid)[2], 1) : 1;
+  if (depth > 1 && depth < partitions) {
+    throw Error(
+        fmt::format("the stack has {} partitions, more than the {} of the image's size", partitions, depth));
+  }
+  prepare_trajectory(plane, unit);
+
+  Shape shape = plane.trajectory->shape();
+  const Index size = shape.voxels();
+  shape[2] *= partitions;
+  auto points = std::make_shared<Array>(shape);
+  for (Index index = 0; index < shape.images() * partitions; ++index) {
+    Complex* out = points->data() + index * size;
+    std::copy_n(plane.trajectory->data() + index / partitions * size, size, out);
+    const Index kz = index % partitions - partitions / 2;
+    for (Index i = 2; i < size; i += 3) out[i] = static_cast<float>(kz);
+  }
+  scan.trajectory = std::move(points);
+  scan.kspace = std::make_shared<FlattenedStack>(scan.kspace);
+  scan.grid = {(*plane.grid)[0], (*plane.grid)[1], std::max(depth, partitions)};
+  scan.preparation.push_back(
+      fmt::format("{}, stacked in {} partitions", plane.preparation.back(), partitions));
+}
+
 /// The axes along which the grid is longer than 1.
 std::vector<int> long_axes(const Extent& grid) {
   std::vector<int> axes;
@@ -105,6 +165,7 @@ void prepare_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
       throw Error("a trajectory's unit was given, but the scan has no trajectory; add it with --traj");
     return;
   }
+  if (is_stack(scan)) return prepare_stack(scan, unit);
   const Reach reach = reach_of(*scan.trajectory);
   if (largest(reach) == 0) throw Error("every point of the trajectory is zero");
   const bool guessed = !unit;
@@ -146,7 +207,7 @@ void prepare_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit) {
 }
 
 bool is_trajectory_prepared(const Scan& scan) {
-  return scan.grid && largest(reach_of(*scan.trajectory)) > pi * overshoot;
+  return scan.grid && !is_stack(scan) && largest(reach_of(*scan.trajectory)) > pi * overshoot;
 }
 
 void check_trajectory(const Scan& scan) {

@@ -22,7 +22,8 @@ std::optional<TrajectoryUnit> trajectory_unit_named(std::string_view name);
 
 /// Converts the scan's trajectory, if it has one, to cycles per field of view, gives the scan a grid if it
 /// has none, and adds both to its preparation. Without `unit`, the trajectory's reach decides it. Throws
-/// Error where the unit or the size cannot be told.
+/// Error where the unit or the size cannot be told. A stack, whose k-space is samples x spokes x
+/// partitions with the 2D trajectory of one partition, becomes a 3D scan.
 void prepare_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit = {});
 
 /// Whether a scan off the grid has its grid, and a trajectory that can only be in cycles per field of view.

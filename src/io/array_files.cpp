@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cctype>
 #include <numeric>
 
 #include "io/arrays/axes.hpp"
@@ -10,6 +11,7 @@
 #include "io/arrays/mat.hpp"
 #include "io/arrays/nifti.hpp"
 #include "io/arrays/npy.hpp"
+#include "io/arrays/npz.hpp"
 #include "io/bytes/messages.hpp"
 #include "io/pictures/picture.hpp"
 #include "io/scanners/hdf5.hpp"
@@ -27,6 +29,7 @@ constexpr std::array known_extensions = std::to_array<KnownExtension>({{"", Form
                                                                        {".cfl", Format::cfl},
                                                                        {".hdr", Format::cfl},
                                                                        {".npy", Format::npy},
+                                                                       {".npz", Format::npy},
                                                                        {".mat", Format::mat},
                                                                        {".h5", Format::hdf5},
                                                                        {".hdf5", Format::hdf5},
@@ -37,6 +40,15 @@ constexpr std::array known_extensions = std::to_array<KnownExtension>({{"", Form
 
 bool exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
 
+/// Whether it might well be another format's extension, or a mistyped one, rather than the end of a name.
+bool looks_like_a_format(std::string_view extension) {
+  constexpr std::size_t most_letters = 4;
+  const std::string_view word = extension.substr(1);
+  const auto is_letter = [](unsigned char letter) { return std::isalpha(letter) != 0; };
+  return (word.size() <= most_letters && std::ranges::all_of(word, is_letter)) || word == "dicom" ||
+         word == "nifti" || word == "jp2" || word == "mp4";
+}
+
 std::optional<Format> format_of(const std::string& path) {
   const std::string extension = extension_of(path);
   if (extension == ".gz" && extension_of(path.substr(0, path.size() - 3)) == ".nii") return Format::nifti;
@@ -44,7 +56,7 @@ std::optional<Format> format_of(const std::string& path) {
     if (extension == known.extension) return known.format;
   }
   // BART's names may have dots in them, as kspace_0.5 does.
-  if (exists(path + ".hdr") && !exists(path)) return Format::cfl;
+  if (!exists(path) && (exists(path + ".hdr") || !looks_like_a_format(extension))) return Format::cfl;
   return {};
 }
 
@@ -65,18 +77,19 @@ Format input_format(const std::string& path) {
   const std::optional<Format> format = format_of(path);
   if (format && format != Format::nifti && format != Format::png) return *format;
   const InputFile must_exist(path);
-  if (format) fail(path, "this format is written but not read; give a .cfl, .npy, .mat or .h5 file");
+  if (format) fail(path, "this format is written but not read; give a .cfl, .npy, .npz, .mat or .h5 file");
   if (extension_of(path) == ".dat") {
     fail(path, "Siemens raw data are not read directly; convert them with siemens_to_ismrmrd");
   }
   fail(path,
-       "the extension chooses the format, and this one is not known; give a .cfl, .npy, .mat or .h5 file");
+       "the extension chooses the format, and this one is not known; give a .cfl, .npy, .npz, .mat or .h5 "
+       "file");
 }
 
 Format output_format(const std::string& path) {
   if (path.ends_with('/')) fail(path, "is a folder; name a file in it");
   const std::optional<Format> format = format_of(path);
-  if (format && format != Format::hdf5) return *format;
+  if (format && format != Format::hdf5 && extension_of(path) != ".npz") return *format;
   fail(path,
        "the extension chooses the format, and this one is not written; use .cfl, .npy, .mat, .nii, .nii.gz "
        "or .png");
@@ -84,7 +97,9 @@ Format output_format(const std::string& path) {
 
 std::vector<std::string> array_file_names(const std::string& path) {
   if (path.empty() || format_of(path) != Format::cfl) return {path};
-  return {cfl_stem(path) + ".cfl", cfl_stem(path) + ".hdr"};
+  std::vector<std::string> names{cfl_stem(path) + ".cfl", cfl_stem(path) + ".hdr"};
+  if (std::string data = cfl_data_path(path); data != names[0]) names.push_back(std::move(data));
+  return names;
 }
 
 std::vector<StoredArray> list_arrays(const std::string& path) {
@@ -92,7 +107,7 @@ std::vector<StoredArray> list_arrays(const std::string& path) {
     case Format::cfl:
       return {open_cfl(path)};
     case Format::npy:
-      return {open_npy(path)};
+      return extension_of(path) == ".npz" ? list_npz(path) : std::vector{open_npy(path)};
     case Format::mat:
       return list_mat(path);
     default:
@@ -112,10 +127,11 @@ StoredArray choose_array(const std::string& path, std::span<const StoredArray> a
     fail(path, "has no array of numbers called \"{}\"; it holds {}", printable(variable), describe(arrays));
   }
   if (arrays.size() == 1) return arrays[0];
-  if (std::count_if(arrays.begin(), arrays.end(), suits) != 1) {
+  const auto is_candidate = [&](const StoredArray& array) { return !array.is_alias && suits(array); };
+  if (std::ranges::count_if(arrays, is_candidate) != 1) {
     fail(path, "holds {}; choose one with {}", describe(arrays), option);
   }
-  return *std::find_if(arrays.begin(), arrays.end(), suits);
+  return *std::ranges::find_if(arrays, is_candidate);
 }
 
 void add_array(Outputs& outputs, const std::string& path, const ArraySource& array,

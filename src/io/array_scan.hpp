@@ -11,4 +11,10 @@ namespace eigenstep::io {
 Scan read_array_scan(const std::string& path, std::span<const StoredArray> arrays,
                      const ScanOptions& options);
 
+/// The calibration data for `scan` among the `arrays` of the file `path`. Their axes are matched to the
+/// scan's.
+std::shared_ptr<const ArraySource> open_calibration_array(const std::string& path,
+                                                          std::span<const StoredArray> arrays,
+                                                          const Scan& scan);
+
 }  // namespace eigenstep::io

@@ -52,6 +52,17 @@ Scan read_hdf5_scan(const std::string& path, const ScanOptions& options) {
   return scan;
 }
 
+/// The lines of another file that serve for the maps of `scan`.
+std::shared_ptr<const ArraySource> open_calibration(const std::string& path, const Scan& scan) {
+  const Format format = input_format(path);
+  const bool is_array = format == Format::cfl || format == Format::npy || format == Format::mat ||
+                        (format == Format::hdf5 && open_hdf5(path).raw_groups.empty());
+  if (is_array) return open_calibration_array(path, list_arrays(path), scan);
+  const Scan other = read_scan(path, {.whiten = false});
+  if (other.trajectory) fail(path, "is a non-Cartesian scan, and a calibration scan must be Cartesian");
+  return other.calibration ? other.calibration : other.kspace;
+}
+
 void check_shape(const std::string& path, const Shape& shape) {
   if (shape[axis::set] > 1) {
     fail(path,
@@ -99,6 +110,10 @@ Scan read_scan(const std::string& path, const ScanOptions& options) {
   io::check_shape(path, scan.kspace->shape());
   if (options.size) io::set_size(scan, path, *options.size);
   if (scan.crop) scan.preparation.push_back("image cut to its central " + Shape(*scan.crop).to_string());
+  if (!options.calibration.empty()) {
+    scan.calibration = io::open_calibration(options.calibration, scan);
+    scan.preparation.push_back("calibration data from " + options.calibration);
+  }
   if (options.virtual_coils > 0) io::compress_coils(scan, options.virtual_coils);
   return scan;
 }

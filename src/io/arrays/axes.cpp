@@ -195,6 +195,8 @@ AxisList named_axes(const StoredArray& stored, std::string_view names) {
   return axes;
 }
 
+Index count_names(std::string_view names) { return std::ssize(parse_names(names)); }
+
 bool names_phase_first(std::string_view names) {
   const AxisList axes = parse_names(names);
   const auto first = std::find_if(axes.begin(), axes.end(), is_spatial);
@@ -234,13 +236,6 @@ std::optional<AxisList> axes_around_coil(std::span<const Index> lengths, int coi
 AxisList guess_kspace_axes(const StoredArray& stored) {
   refuse_empty(stored);
   const std::vector<int> positions = long_axes(stored.lengths);
-  if (!stored.type.is_complex() && positions.size() > 2 &&
-      (stored.lengths[positions.front()] == 2 || stored.lengths[positions.back()] == 2)) {
-    fail(stored.name,
-         "is {} of {}, which looks like real and imaginary parts side by side; save it as complex "
-         "numbers or, if that axis is something else, name the axes with --axes",
-         describe_lengths(stored.lengths), stored.type.name());
-  }
   if (positions.size() > 4) fail_as_ambiguous(stored);
   int coil = positions.size() >= 3 ? find_coil_axis(stored, positions) : no_axis;
   if (coil == no_axis && stored.lengths.size() >= 3 && stored.lengths.front() == 1 &&
@@ -248,6 +243,13 @@ AxisList guess_kspace_axes(const StoredArray& stored) {
     coil = 0;
   }
   return *axes_around_coil(stored.lengths, coil);
+}
+
+std::optional<int> find_kspace_axis(const StoredArray& stored, std::span<const int> candidates) {
+  const auto profiles = energy_profiles(stored);
+  const auto falls = [&](int i) { return falls_from_centre(profiles[i]); };
+  if (std::ranges::count_if(candidates, falls) != 1) return {};
+  return *std::ranges::find_if(candidates, falls);
 }
 
 AxisList complete_order(const AxisList& order) {

@@ -11,6 +11,8 @@ namespace eigenstep::io {
 /// From names such as "coil,read,phase": one for every axis, or one for every axis longer than 1.
 AxisList named_axes(const StoredArray& stored, std::string_view names);
 
+Index count_names(std::string_view names);
+
 /// Whether such names have a phase axis before the readout.
 bool names_phase_first(std::string_view names);
 
@@ -23,6 +25,10 @@ std::optional<AxisList> axes_around_coil(std::span<const Index> lengths, int coi
 
 /// The axes of Cartesian k-space. Throws Error, naming --axes, where they are in doubt.
 AxisList guess_kspace_axes(const StoredArray& stored);
+
+/// The one of the file's axes `candidates` along which the energy falls from the centre, if there is just
+/// one.
+std::optional<int> find_kspace_axis(const StoredArray& stored, std::span<const int> candidates);
 
 /// The axes of coil maps whose shape must be `wanted`, in which 0 stands for any length above 1. The order
 /// `preferred` is tried first. Nothing if no usual order fits.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cctype>
 #include <charconv>
+#include <filesystem>
 #include <numeric>
 
 #include "io/arrays/streaming.hpp"
@@ -22,8 +23,8 @@ std::string_view take(std::string_view& text, std::string_view separators) {
   return piece;
 }
 
-bool is_dimensions_heading(std::string_view line) {
-  const std::string_view word = take(line, "# \t"), heading = "dimensions";
+bool is_heading(std::string_view line, std::string_view heading) {
+  const std::string_view word = take(line, "# \t");
   return std::equal(word.begin(), word.end(), heading.begin(), heading.end(),
                     [](unsigned char a, char b) { return std::tolower(a) == b; });
 }
@@ -55,6 +56,22 @@ std::string as_plain_text(std::string_view bytes) {
   return text;
 }
 
+/// The first line of text under a heading such as "# Dimensions".
+std::optional<std::string> section_of(std::string_view bytes, std::string_view heading) {
+  const std::string plain = as_plain_text(bytes);
+  std::string_view text = plain;
+  bool is_inside = false;
+  for (auto line = take(text, "\r\n"); !line.empty(); line = take(text, "\r\n")) {
+    line.remove_prefix(std::min(line.find_first_not_of(blanks), line.size()));
+    if (line.starts_with('#')) {
+      is_inside = is_inside || is_heading(line, heading);
+    } else if (is_inside && !line.empty()) {
+      return std::string(line.substr(0, line.find_last_not_of(blanks) + 1));
+    }
+  }
+  return {};
+}
+
 }  // namespace
 
 std::string cfl_stem(const std::string& path) {
@@ -62,24 +79,30 @@ std::string cfl_stem(const std::string& path) {
   return extension == ".cfl" || extension == ".hdr" ? path.substr(0, path.size() - extension.size()) : path;
 }
 
-std::vector<Index> parse_cfl_header(std::string_view bytes, std::string_view name) {
-  const std::string plain = as_plain_text(bytes);
-  std::string_view text = plain;
-  bool in_dimensions = false;
-  for (auto line = take(text, "\r\n"); !line.empty(); line = take(text, "\r\n")) {
-    line.remove_prefix(std::min(line.find_first_not_of(blanks), line.size()));
-    if (line.starts_with('#')) {
-      in_dimensions = in_dimensions || is_dimensions_heading(line);
-    } else if (in_dimensions && !line.empty()) {
-      return parse_lengths(line, name);
-    }
+std::string cfl_data_path(const std::string& path) {
+  namespace fs = std::filesystem;
+  const std::string stem = cfl_stem(path), header = stem + ".hdr";
+  std::error_code error;
+  if (!fs::is_regular_file(header, error)) return stem + ".cfl";
+  const std::optional<std::string> data = section_of(InputFile(header).head(limits::header_bytes), "data");
+  if (!data) return stem + ".cfl";
+  // A header that came through BART's pipe names its data from the working directory, and one that was
+  // renamed with its data still has the old name.
+  const fs::path beside = fs::path(header).parent_path() / *data;
+  for (const std::string& candidate : {beside.string(), *data, stem + ".cfl"}) {
+    if (fs::exists(candidate, error)) return candidate;
   }
+  return beside.string();
+}
+
+std::vector<Index> parse_cfl_header(std::string_view bytes, std::string_view name) {
+  if (const auto line = section_of(bytes, "dimensions")) return parse_lengths(*line, name);
   fail(name, "is not a BART header: it needs a line \"# Dimensions\" and then a line of lengths");
 }
 
 StoredArray open_cfl(const std::string& path) {
   const std::string stem = cfl_stem(path);
-  const auto data = std::make_shared<const InputFile>(stem + ".cfl");
+  const auto data = std::make_shared<const InputFile>(cfl_data_path(path));
   const InputFile header(stem + ".hdr");
   if (header.size() > limits::header_bytes) {
     fail(header.path(), "has {} bytes, more than a header's limit of {}", header.size(),

@@ -55,7 +55,8 @@ StoredArray from_variable(const std::string& path, const Variable& variable, boo
                      .variable = variable.name,
                      .lengths = variable.lengths,
                      .first_axis_fastest = first_axis_fastest,
-                     .type = variable.type};
+                     .type = variable.type,
+                     .is_alias = variable.is_alias};
   stored.open = [variable, name = stored.name, loaded = std::make_shared<Array>()] {
     if (loaded->empty()) {
       const Index count = count_elements(variable.lengths, name);

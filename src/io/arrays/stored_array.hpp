@@ -34,6 +34,10 @@ struct StoredArray {
   AxisList axes;
   /// Gives access to the elements. A format that has to load them whole does so now.
   std::function<ElementReader()> open;
+  /// "first" or "last", if that axis of the file held the real and imaginary parts, and is now left out.
+  std::string parts_axis;
+  /// Whether it is a link to an array that the file also lists under its own name.
+  bool is_alias = false;
 
   Index elements() const { return count_elements(lengths, name); }
 };

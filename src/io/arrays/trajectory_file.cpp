@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <numeric>
 
 #include "io/arrays/axes.hpp"
@@ -114,6 +115,85 @@ Array as_triples(const Array& points, const Shape& shape, const std::string& nam
   return triples;
 }
 
+/// The axes of k-space with one spatial axis more than the trajectory's two, which becomes axis 2.
+std::optional<AxisList> as_stack(const Lengths& lengths, AxisList axes, const Lengths& points,
+                                 int partition) {
+  std::vector<int> rest;
+  for (int i = 0; i < std::ssize(axes); ++i) {
+    if (axes[i] == no_axis || axes[i] > axis::phase2 || i == partition) continue;
+    if (lengths[i] > 1) rest.push_back(i);
+    axes[i] = no_axis;
+  }
+  if (rest.size() != 2 || lengths[partition] == 1) return {};
+  if (Lengths{lengths[rest[0]], lengths[rest[1]]} != points) std::swap(rest[0], rest[1]);
+  if (Lengths{lengths[rest[0]], lengths[rest[1]]} != points) return {};
+  axes[rest[0]] = axis::read;
+  axes[rest[1]] = axis::phase1;
+  axes[partition] = axis::phase2;
+  return axes;
+}
+
+/// The axes of a stack of stars or spirals, if the k-space is one. `known` are its axes, or empty.
+std::optional<AxisList> find_stack_axes(const StoredArray& kspace, const AxisList& known,
+                                        const Lengths& points) {
+  const Lengths& lengths = kspace.lengths;
+  if (!known.empty()) {
+    for (const int axis : {axis::phase2, axis::read, axis::phase1}) {
+      const auto position = static_cast<int>(std::ranges::find(known, axis) - known.begin());
+      if (position == std::ssize(known)) continue;
+      if (auto axes = as_stack(lengths, known, points, position)) return axes;
+    }
+    return {};
+  }
+  if (without_ones(lengths).size() != 4) return {};
+  // The two axes that the trajectory does not account for are the coils and the partitions.
+  std::map<int, AxisList> by_partition;
+  for (int coil = 0; coil < std::ssize(lengths); ++coil) {
+    for (int partition = 0; lengths[coil] > 1 && partition < std::ssize(lengths); ++partition) {
+      AxisList axes(lengths.size(), axis::read);
+      axes[coil] = axis::coil;
+      const auto stack = partition == coil ? std::nullopt : as_stack(lengths, axes, points, partition);
+      // Of equally long axes, the one nearer to an end is taken for the coils.
+      const bool is_outermost = coil == 0 || coil + 1 == std::ssize(lengths);
+      if (stack && (is_outermost || !by_partition.contains(partition))) by_partition[partition] = *stack;
+    }
+  }
+  if (by_partition.empty()) return {};
+  std::vector<int> candidates;
+  for (const auto& entry : by_partition) candidates.push_back(entry.first);
+  if (const std::optional<int> partition = find_kspace_axis(kspace, candidates))
+    return by_partition[*partition];
+  fail(kspace.name,
+       "it is not clear what the axes of {} are; name them in order, as in --axes read,spoke,partition,coil "
+       "for a stack or --axes read,spoke,time,coil for frames",
+       describe_lengths(lengths));
+}
+
+/// K-space of samples x spokes x partitions, with the trajectory of one partition.
+std::optional<Scan> pair_stack(const StoredArray& kspace, const AxisList& known,
+                               const StoredArray& trajectory, const AxisList& point_axes) {
+  Shape shape = shape_of(trajectory.lengths, point_axes);
+  const Lengths points = sample_lengths(shape);
+  const auto axes = points.size() == 2 ? find_stack_axes(kspace, known, points) : std::nullopt;
+  if (!axes) return {};
+  shape[0] = 3;
+  shape[1] = points[0];
+  shape[2] = points[1];
+  shape[axis::coil] = 1;
+  Scan scan;
+  scan.trajectory = std::make_shared<Array>(
+      as_triples(Array::copy_of(*arrange(trajectory, point_axes)), shape, trajectory.name));
+  for (Index i = 2; i < scan.trajectory->size(); i += 3) {
+    if ((*scan.trajectory)[i] != Complex{}) return {};
+  }
+  scan.kspace = arrange(kspace, *axes);
+  if (!kspace.axes.empty()) return scan;
+  int next_spatial = axis::read;
+  for (const int axis : *axes)
+    scan.geometry.axis_order.push_back(axis != no_axis && axis <= axis::phase2 ? next_spatial++ : axis);
+  return scan;
+}
+
 }  // namespace
 
 bool could_be_trajectory(const StoredArray& candidate, const StoredArray& kspace) {
@@ -124,7 +204,13 @@ bool could_be_trajectory(const StoredArray& candidate, const StoredArray& kspace
     if (!counts_coordinates(lengths.front()) && !counts_coordinates(lengths.back())) return false;
     points /= counts_coordinates(lengths.front()) ? lengths.front() : lengths.back();
   }
-  return kspace.elements() == points ||
+  const Lengths sizes = without_ones(kspace.lengths);
+  const auto is_among_sizes = [&](Index length) { return std::ranges::count(sizes, length) > 0; };
+  const bool fits_a_stack = sizes.size() == 4 && std::ranges::count_if(lengths, is_among_sizes) >= 2 &&
+                            std::ranges::any_of(sizes, [&](Index samples) {
+                              return samples > 0 && points % samples == 0 && is_among_sizes(points / samples);
+                            });
+  return kspace.elements() == points || fits_a_stack ||
          std::any_of(kspace.lengths.begin(), kspace.lengths.end(),
                      [&](Index coils) { return coils > 0 && kspace.elements() / coils == points; });
 }
@@ -136,6 +222,7 @@ Scan pair_with_trajectory(const StoredArray& kspace, std::string_view axis_names
   AxisList point_axes = trajectory_axes(trajectory);
   const Lengths points = sample_lengths(shape_of(trajectory.lengths, point_axes));
   AxisList axes = axis_names.empty() ? kspace.axes : named_axes(kspace, axis_names);
+  if (auto stack = pair_stack(kspace, axes, trajectory, point_axes)) return std::move(*stack);
   if (axes.empty()) axes = find_kspace_axes(kspace, trajectory, points);
   const Lengths samples = sample_lengths(shape_of(kspace.lengths, axes));
 

@@ -19,6 +19,8 @@ struct Variable {
   NumberType type;
   /// Reads every element, in the order of storage, over zeros.
   std::function<void(Complex* out)> load;
+  /// Whether it is a link to an array that the file also lists under its own name.
+  bool is_alias = false;
 };
 
 struct Hdf5Contents {
@@ -28,6 +30,10 @@ struct Hdf5Contents {
   /// The ISMRMRD header that the fastMRI layout keeps beside its arrays.
   std::optional<RawHeader> header;
   bool header_is_unreadable = false;
+  /// Whether the file has the attributes that fastMRI gives each of its files.
+  bool has_fastmri_attributes = false;
+  /// For each link whose target cannot be opened, its name and that target.
+  std::vector<std::array<std::string, 2>> broken_links;
 };
 
 /// Any thread may call these. They take turns, since the libraries need not be thread-safe.

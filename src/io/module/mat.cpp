@@ -1,4 +1,4 @@
-// MATLAB files of versions 4, 5 and 7.3, through matio.
+// MATLAB files of versions 4 and 5, through matio. Version 7.3 is HDF5, which matio would lock.
 #include <matio.h>
 
 #include <memory>
@@ -111,6 +111,7 @@ void collect(matvar_t* array, const std::string& name, const Place& place, std::
 
 std::vector<Variable> list_variables(const std::string& path) {
   const LibraryTurn turn;
+  if (auto arrays = list_mat73(path)) return std::move(*arrays);
   const File file = open_mat(path);
   std::vector<Variable> found;
   for (Index count = 0; const MatVariable next{Mat_VarReadNextInfo(file.get()), Mat_VarFree}; ++count) {

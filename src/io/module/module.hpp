@@ -41,13 +41,20 @@ class Handle {
 /// Throws Error with HDF5's own account of the last failure, if `status` is negative.
 void check(std::int64_t status, const std::string& path, std::string_view what);
 
+/// For reading. It takes no lock, and works whether or not this program has the file open already.
 Handle open_file(const std::string& path);
+/// Adds the filters that HDF5 lacks and we have.
+void register_filters();
+/// Throws Error, with the filter's name, if a dataset needs one that is missing.
+void require_filters(hid_t dataset, const std::string& path);
 /// The one string that a dataset holds.
 std::string read_text(hid_t file, const std::string& dataset, const std::string& path);
 
 RawHeader parse_ismrmrd_header(const std::string& xml, const std::string& path);
 
 std::vector<Variable> list_variables(const std::string& path);
+/// The arrays of a MAT file of version 7.3, or nothing if the file is not HDF5.
+std::optional<std::vector<Variable>> list_mat73(const std::string& path);
 Hdf5Contents list_hdf5(const std::string& path);
 RawData open_ismrmrd(const std::string& path, const std::string& group);
 std::vector<std::byte> encode_ismrmrd(const RawData& raw);
