@@ -48,6 +48,8 @@ class Recon final : public Command {
     const Scan scan = input_.load_scan(job, kspace_);
     auto maps = input_.load_maps(job, scan);
     if (maps && sets_) throw Error("--sets is for estimated maps: those from --maps are used as they are");
+    if (maps && job.arguments().was_given("--calibration"))
+      throw Error("--calibration is for estimated maps: those from --maps are used as they are");
     job.end_phase("open");
 
     const Reconstruction done = reconstruct(scan, std::move(maps), options);
@@ -64,6 +66,7 @@ class Recon final : public Command {
     }
 
     if (done.lambda_choice) report_choice(job, *done.lambda_choice);
+    for (const std::string& warning : done.warnings) job.warn(warning);
     noise_.conclude(job, done.noise, scan.geometry);
     job.world().together([&] {
       if (job.world().is_root())

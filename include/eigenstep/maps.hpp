@@ -17,7 +17,8 @@ struct MapsOptions {
   Index calibration_size = 24;
   /// Kernels whose squared singular value is below this share of the largest count as noise.
   double threshold = 1e-3;
-  /// A map is zero where its eigenvalue, which is 1 inside the object, is below this.
+  /// A map is zero where its eigenvalue, which is 1 inside the object, is below this, unless the object
+  /// surrounds the place or the calibration data show signal there.
   double crop = 0.9;
 };
 

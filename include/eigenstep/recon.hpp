@@ -64,6 +64,9 @@ struct Reconstruction {
   struct Seconds {
     double maps = 0, prepare = 0, lambda = 0, solve = 0, noise_maps = 0;
   } seconds;
+  /// Signs that the image may be wrong, each with its likely causes: k-space that is real or holds a spike,
+  /// or an image that does not explain its data. docs/checks.md lists them. Show them to the user.
+  std::vector<std::string> warnings;
 };
 
 /// Reconstructs every slice, echo and frame of a scan. Every rank calls it with the same input.

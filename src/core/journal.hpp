@@ -21,6 +21,8 @@ class Journal {
 
   /// Whether an earlier run left the part at that stage. All ranks get the same answer.
   virtual bool has(Stage stage, const std::string& name) const = 0;
+  /// The same for a part at any stage whose name begins with `prefix`.
+  virtual bool has_any(std::string_view prefix) const = 0;
   /// Visits such a part, or its first fields. It does not communicate.
   virtual void restore(Stage stage, const std::string& name, Visit state) const = 0;
 

@@ -10,6 +10,8 @@
 #include "core/parallel.hpp"
 #include "core/sharing.hpp"
 #include "core/stopwatch.hpp"
+#include "mri/checks/data_fit.hpp"
+#include "mri/checks/warnings.hpp"
 #include "mri/models/finish_image.hpp"
 #include "mri/models/magnitude.hpp"
 #include "mri/models/problem.hpp"
@@ -173,12 +175,12 @@ class Pipeline {
           "a minimum belongs to one image, and this scan has {}: leave it to be estimated", shape_.images()));
     }
     using Tiles = SenseProblem::Tiles;
-    auto encoding =
-        problem_.encode<Real>(image, ranks, has_minimum ? Tiles::one : Tiles::as_many_as_possible);
+    auto encoding = problem_.encode<Real>(image, ranks, has_minimum ? Tiles::one : Tiles::as_many_as_possible,
+                                          &outcome.findings.samples);
+    measure_data(*encoding, outcome.findings.fit);
     SenseSystem<Real> system(*encoding, problem_.maps(), problem_.maps_image(image), options);
     if (is_scaled) {
-      const std::optional<double> known =
-          options_.noise.level ? options_.noise.level : problem_.scan().noise_level;
+      const std::optional<double> known = known_noise_level();
       system.hints().set_noise_level(known ? *known : edge_noise_level(problem_.scan(), image));
     }
     system.set_data(*encoding);
@@ -188,6 +190,7 @@ class Pipeline {
       estimator_.run_on(system, *encoding);
       if (is_cancelled(options_.cancel, ranks)) return skip(image);
     }
+    const double data_scale = encoding->data_scale();
     encoding.reset();
 
     const std::optional<ImageJournal> journal = journal_of(image);
@@ -196,6 +199,9 @@ class Pipeline {
     if (journal && outcome.result.stop_reason == StopReason::cancelled) return options_.journal->flush();
     if (std::is_same_v<Real, double>)
       outcome.stored_residual = system.residual_as_stored(estimator_.lambda());
+    // The fit follows from the normal equations, so they must hold.
+    if (outcome.result.relative_residual <= 1e-2)
+      measure_image(system, estimator_.lambda(), data_scale, outcome.findings.fit);
     system.write_image(out);
     if (journal) journal->finish(record_of(image, out));
   }
@@ -231,6 +237,8 @@ class Pipeline {
           "the image is stored in single precision, where its residual is {:.2e}", stored_residual));
     }
 
+    if (done_.result.stop_reason != StopReason::cancelled) options_.communicator.together([&] { warn(); });
+
     // The noise maps keep no checkpoint and may take long, so the images are saved first.
     if (options_.journal != nullptr && (options_.noise.snr || options_.noise.gfactor))
       options_.journal->flush();
@@ -238,6 +246,22 @@ class Pipeline {
     if (done_.image.empty()) return;
     if (problem_.maps_are_estimated() && shape_[axis::set] > 1) done_.image = combine_sets(done_.image);
     if (const auto& crop = problem_.scan().crop) done_.image = crop_centre(done_.image, *crop);
+  }
+
+  std::optional<double> known_noise_level() const {
+    return options_.noise.level ? options_.noise.level : problem_.scan().noise_level;
+  }
+
+  void warn() {
+    std::vector<Findings> findings;
+    for (const ImageOutcome& outcome : outcomes_) findings.push_back(outcome.findings);
+    const auto noise_level = [&](Index image) {
+      const std::optional<double> known = known_noise_level();
+      return known ? *known : edge_noise(problem_.scan(), image).close_bound();
+    };
+    done_.warnings =
+        find_warnings(problem_.scan(), findings,
+                      {problem_.maps_are_estimated(), options_.density_compensation, noise_level});
   }
 
   void add_seconds(const Result& result, int at_once) {

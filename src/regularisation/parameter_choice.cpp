@@ -67,13 +67,18 @@ class Rule {
     const auto below =
         std::find_if(fits_.begin(), fits_.end(), [&](const Fit& at) { return error_slope(at.lambda) <= 0; });
     if (below == fits_.begin()) return choice(largest_, LambdaVerdict::no_signal);
-    if (below == fits_.end()) return choice(fits_.back().lambda, LambdaVerdict::no_noise);
+    if (below == fits_.end()) {
+      const double least = fits_.back().lambda, floor = model_error_floor(least);
+      return floor > least ? choice(floor, LambdaVerdict::clear_minimum)
+                           : choice(least, LambdaVerdict::no_noise);
+    }
     double low = below->lambda, high = std::prev(below)->lambda;
     while (high > 1.0001 * low) {
       const double middle = (low + high) / 2;
       (error_slope(middle) <= 0 ? low : high) = middle;
     }
-    return choice(low, LambdaVerdict::clear_minimum);
+    low = std::max(low, model_error_floor(low));
+    return choice(quadrature_.scale_is_free ? best_at_any_scale(low) : low, LambdaVerdict::clear_minimum);
   }
 
   /// From two decades below the choice to two above it, as far as the fits reach.
@@ -124,12 +129,20 @@ class Rule {
     fits_to_rounding_ = best->residual < 2 * rounding_;
   }
 
+  /// The variance that the weak components see. The error of A lies mostly along the strong ones.
+  double effective_variance() const {
+    constexpr double share_of_model_error = 0.05;
+    const double white = std::min(quadrature_.white_variance.value_or(HUGE_VAL), *variance_);
+    return white + share_of_model_error * (*variance_ - white);
+  }
+
   /// Σ f(s) s²p, and Σ f(s) s²σ².
   template <class Function>
   std::array<double, 2> signal_and_noise(Function f) const {
     double signal = sum(quadrature_.data, f), noise = 0;
+    const double variance = effective_variance();
     for (const auto& [s, weight] : quadrature_.probe) {
-      const double of_noise = *variance_ * weight * s * f(s);
+      const double of_noise = variance * weight * s * f(s);
       signal -= of_noise;
       noise += of_noise * s;
     }
@@ -138,11 +151,57 @@ class Rule {
     return {signal, std::clamp(quadrature_.most_variance / *variance_, least_share, 1.0) * noise};
   }
 
+  /// Those two sums for the derivative of the weighted error, in which the components near s = λ count most.
+  std::array<double, 2> slope_terms(double lambda) const {
+    return signal_and_noise(
+        [=](double s) { return 1 / ((s + knee * lambda) * (s + lambda) * squared(s + lambda)); });
+  }
+
   /// Half the derivative of the weighted error at λ = λ*.
   double error_slope(double lambda) const {
-    const auto [signal, noise] = signal_and_noise(
-        [=](double s) { return 1 / ((s + knee * lambda) * (s + lambda) * squared(s + lambda)); });
+    const auto [signal, noise] = slope_terms(lambda);
     return lambda * signal - noise;
+  }
+
+  /// An image has less power p in the components that the data see less, so σ² / p should rise as s falls
+  /// (the discrete Picard condition). Where it falls instead, the error of A is passing for signal. The ratio
+  /// before that fall, with the whole residual for σ², then bounds λ from below. It is 0 if there is no fall.
+  double model_error_floor(double chosen) const {
+    constexpr double margin = 1.5;
+    if (!quadrature_.white_variance || fits_to_rounding_) return 0;
+    double floor = 0, least_below = chosen;
+    for (auto at = fits_.rbegin(); at != fits_.rend(); ++at) {
+      if (at->lambda <= chosen) continue;
+      const auto [signal, noise] = slope_terms(at->lambda);
+      if (!(signal > 0)) continue;
+      const double ratio = noise / signal;
+      if (ratio > least_below)
+        floor = std::max(floor, std::min(at->lambda, margin * ratio * *variance_ / effective_variance()));
+      least_below = std::min(least_below, ratio);
+    }
+    return floor;
+  }
+
+  /// The penalty shrinks even the strongest components by 1 / (1 + λ / s), which a change of scale undoes. In
+  /// heavy noise that makes a much larger λ the better one. The weighted error of the best multiple of x_λ is
+  /// a constant less ⟨x_λ, x⟩² / ‖x_λ‖².
+  double best_at_any_scale(double chosen) const {
+    constexpr double least_gain = 0.03, least_factor = 1.5;
+    const double offset = 4 * knee * chosen;
+    const auto agreement = [&](double lambda) {
+      const double overlap = signal_and_noise([=](double s) { return 1 / ((s + offset) * (s + lambda)); })[0];
+      const auto energy = [=](double s) { return s / ((s + offset) * squared(s + lambda)); };
+      return squared(overlap) / sum(quadrature_.data, energy);
+    };
+    double best = chosen, most = agreement(chosen);
+    for (const Fit& at : fits_) {
+      if (at.lambda <= chosen || at.lambda > 2 * largest_) continue;
+      if (const double own = agreement(at.lambda); own > most)
+        std::tie(best, most) = std::pair(at.lambda, own);
+    }
+    const double noise =
+        signal_and_noise([=](double s) { return 1 / ((s + offset) * squared(s + chosen)); })[1];
+    return best > least_factor * chosen && most - agreement(chosen) > least_gain * noise ? best : chosen;
   }
 
   double relative_error(double lambda, double chosen) const {

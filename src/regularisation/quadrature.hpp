@@ -4,6 +4,7 @@
 #include <eigenstep/types.hpp>
 
 #include <cmath>
+#include <optional>
 #include <vector>
 
 namespace eigenstep {
@@ -23,8 +24,15 @@ struct Quadrature {
   double trace_dispersion = 2;
   /// ‖b‖², and the squared residual that the run from b leaves in (N + λ) x = b, at the λ it was told.
   double squared_rhs = 0, squared_unsolved = 0;
-  /// A bound on the noise's variance from elsewhere. It is set last: `add` and `scale` leave it alone.
+
+  // What is known from elsewhere. It is set last: `add` and `scale` leave it alone.
+  /// A bound on the noise's variance.
   double most_variance = HUGE_VAL;
+  /// The variance of the white noise alone, for a problem whose solution is an image and whose A is inexact.
+  /// The rest of the residual is then taken for the error of A, which gives λ a floor.
+  std::optional<double> white_variance;
+  /// Whether any multiple of the solution serves as well as the solution itself.
+  bool scale_is_free = false;
 
   /// Joins an independent part, which stands for `weight` like it.
   void add(const Quadrature& part, double weight = 1) {

@@ -249,7 +249,7 @@ TEST(Maps, ReadOnlyTheCentralLines) {
   };
   const auto source = std::make_shared<Counting>();
   estimate_maps({.kspace = source});
-  EXPECT_LE(source->lines, 40);
+  EXPECT_LE(source->lines, 50) << "the centre, and a dozen lines that might show rounding noise";
 }
 
 TEST(Maps, RefuseWhatCannotCalibrate) {

@@ -49,6 +49,19 @@ Scan scan_from_file(const nb::bytes& path, const nb::bytes& trajectory, const nb
   return scan;
 }
 
+/// `scan` with the calibration data that are given, as an array or as another scan.
+Scan with_calibration(Scan scan, const Keywords& given) {
+  const nb::object data = given["calibration"];
+  if (nb::isinstance<Scan>(data)) {
+    const auto& other = nb::cast<const Scan&>(data);
+    if (other.trajectory) throw Error("a calibration scan must be Cartesian, and this one has a trajectory");
+    scan.calibration = other.calibration ? other.calibration : other.kspace;
+  } else if (!data.is_none()) {
+    scan.calibration = view_of(data, "calibration");
+  }
+  return scan;
+}
+
 ReconOptions recon_options(const Keywords& given, const std::atomic<bool>& cancel) {
   ReconOptions options{.cancel = &cancel};
   given.read("lamda", options.lambda);
@@ -72,8 +85,9 @@ nb::tuple recon(const Scan& scan, const nb::kwargs& keywords) {
   std::atomic<bool> cancel = false;
   const ReconOptions options = recon_options(given, cancel);
   const Source maps = view_of(given["maps"], "maps");
+  const Scan calibrated = with_calibration(scan, given);
   Reconstruction done;
-  run_interruptibly(cancel, [&] { done = reconstruct(scan, maps, options); });
+  run_interruptibly(cancel, [&] { done = reconstruct(calibrated, maps, options); });
 
   nb::dict fields = to_dict(done.result, done.history);
   fields["lamda"] = done.lambda;
@@ -81,6 +95,7 @@ nb::tuple recon(const Scan& scan, const nb::kwargs& keywords) {
   fields["snr"] = array_to_numpy(std::move(done.noise.snr));
   fields["gfactor"] = array_to_numpy(std::move(done.noise.gfactor));
   fields["notes"] = to_texts(done.notes);
+  fields["warnings"] = to_texts(done.warnings);
   return nb::make_tuple(array_to_numpy(std::move(done.image)), fields);
 }
 
@@ -94,8 +109,9 @@ nb::object estimate(const Scan& scan, const nb::kwargs& keywords) {
   const Communicator ranks = to_communicator(given["comm"]);
   const ThreadLimit limit(given.get<int>("threads").value_or(0));
   std::atomic<bool> too_brief_to_cancel = false;
+  const Scan calibrated = with_calibration(scan, given);
   Source maps;
-  run_interruptibly(too_brief_to_cancel, [&] { maps = estimate_maps(scan, options, ranks).maps; });
+  run_interruptibly(too_brief_to_cancel, [&] { maps = estimate_maps(calibrated, options, ranks).maps; });
   return load_to_numpy(*maps);
 }
 

@@ -14,7 +14,7 @@ from ._linear import Spectrum, cg, lsqr, minres, solve, spectrum
 from ._matrices import SparseMatrix
 from ._minimize import MinimizeResult, minimize
 from ._mri import Reconstructor, maps, recon
-from ._results import ConvergenceWarning, Result
+from ._results import ConvergenceWarning, ImageWarning, Result
 from ._scans import Scan
 
 __version__: str = _core.version
@@ -28,6 +28,7 @@ __all__ = [
     "METHODS",
     "ConvergenceWarning",
     "Error",
+    "ImageWarning",
     "LinearOperator",
     "MinimizeResult",
     "Reconstructor",

@@ -35,6 +35,14 @@ def _as_scan(
     return kspace
 
 
+def _as_calibration(calibration: ArrayLike | Scan | Path | None, scan: Scan) -> Array | _core.Scan | None:
+    if isinstance(calibration, str | os.PathLike):
+        calibration = read_scan(calibration, whiten=False)
+    if isinstance(calibration, Scan):
+        return calibration._scan
+    return None if calibration is None else scan._view_maps(calibration, "calibration")
+
+
 def recon(
     kspace: ArrayLike | Scan | Path,
     maps: ArrayLike | None = None,
@@ -44,6 +52,7 @@ def recon(
     coord_unit: str = "auto",
     shape: Sequence[int] | None = None,
     axes: str | None = None,
+    calibration: ArrayLike | Scan | Path | None = None,
     virtual_coils: int | None = None,
     sets: int | None = None,
     density_compensation: bool = False,
@@ -68,9 +77,12 @@ def recon(
             them, they are estimated from the centre of k-space.
         lamda: The penalty, or "auto" to choose it from the data.
         coord: Off the grid, the points of k-space as (samples..., 2 or 3); `kspace` is (coil, samples...).
+            With one more axis in `kspace` than in a 2D `coord`, that axis holds the partitions of a stack.
         coord_unit: "cycles" per field of view, "normalised" to ±0.5, "radians", or "auto" to tell from it.
         shape: The grid for `coord`. By default that of the maps, or what the trajectory reaches.
         axes: The axes of `kspace` if they are others, such as "slice,time,coil,read,phase".
+        calibration: Cartesian k-space for the maps alone, with the axes that `maps` would have. It has the
+            scan's coils and field of view, and any smaller size. It may be a `Scan` or a file's name too.
         virtual_coils: Compresses the coils to so many.
         sets: The sets of maps to estimate. By default there is a second if the object folds over.
         density_compensation: Off the grid, weights the samples by their density, which changes the objective.
@@ -85,15 +97,22 @@ def recon(
 
     Returns:
         The image, with the axes of `kspace` but for the coils, and the `Result`.
+
+    Warns:
+        ImageWarning: If the data do not look like k-space, hold a spike, or are not explained by the image.
     """
     if coord is not None and maps is not None and shape is None:
-        shape = np.shape(maps)[-np.shape(coord)[-1] :]
+        is_stack = np.shape(coord)[2:] == (2,) and axes is None and getattr(kspace, "ndim", 0) == 4
+        shape = np.shape(maps)[-(3 if is_stack and np.ndim(maps) > 3 else np.shape(coord)[-1]) :]
     if maps is not None and sets is not None:
         raise Error("sets is for estimated maps: those that are given are used as they are")
+    if maps is not None and calibration is not None:
+        raise Error("calibration is for estimated maps: those that are given are used as they are")
     scan = _as_scan(kspace, coord, shape, axes, coord_unit=coord_unit, virtual_coils=virtual_coils)
     image, fields = _core.recon(
         scan._scan,
         maps=None if maps is None else scan._view_maps(maps),
+        calibration=_as_calibration(calibration, scan),
         lamda=None if lamda == "auto" else lamda,
         sets=sets,
         density_compensation=bool(density_compensation),
@@ -132,6 +151,7 @@ def maps(
     coord_unit: str = "auto",
     shape: Sequence[int] | None = None,
     axes: str | None = None,
+    calibration: ArrayLike | Scan | Path | None = None,
     sets: int | None = None,
     calib_width: int | None = None,
     thresh: float | None = None,
@@ -144,14 +164,16 @@ def maps(
     Args:
         calib_width: The most samples an axis that the maps come from.
         thresh: The share of the largest squared singular value below which a kernel counts as noise.
-        crop: A map is zero where its eigenvalue, which is 1 inside the object, is below this.
+        crop: A map is zero where its eigenvalue, which is 1 inside the object, is below this, unless
+            the object surrounds the place or the calibration data show signal there.
 
     Returns:
         Maps with the axes of `kspace`, and before those an axis of sets if there are two.
     """
     scan = _as_scan(kspace, coord, shape, axes, coord_unit=coord_unit, virtual_coils=None)
     options = {"sets": sets, "calib_width": calib_width, "thresh": thresh, "crop": crop}
-    return scan._to_user(_core.maps(scan._scan, threads=threads, comm=comm, **options))
+    data = _as_calibration(calibration, scan)
+    return scan._to_user(_core.maps(scan._scan, calibration=data, threads=threads, comm=comm, **options))
 
 
 class Reconstructor:

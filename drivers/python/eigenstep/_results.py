@@ -12,6 +12,10 @@ class ConvergenceWarning(UserWarning):
     """A solver returned its best iterate, which does not meet the tolerance."""
 
 
+class ImageWarning(UserWarning):
+    """An image may be wrong, however well its solve converged. The message names the likely causes."""
+
+
 @dataclass(frozen=True)
 class Result:
     """How a solve went. It prints as one sentence."""
@@ -41,6 +45,8 @@ class Result:
     """The noise maps that `recon` was asked for, with the image's shape."""
     schedule: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
     """The values that the eigenstep method learnt. Pass them as `schedule` with the next right-hand side."""
+    warnings: list[str] = field(default_factory=list)
+    """Signs that a reconstructed image may be wrong. Each is also raised as an `ImageWarning`."""
 
     def __bool__(self) -> bool:
         # SciPy's second value is true on failure, so either answer would mislead somebody.
@@ -56,4 +62,6 @@ def conclude(fields: dict[str, Any], tolerance: float, depth: int = 1) -> Result
     ran_its_course = tolerance == 0 and result.stop_reason in ("iteration_limit", "stagnated")
     if not (result.converged or ran_its_course or result.stop_reason == "cancelled"):
         warnings.warn(result.message, ConvergenceWarning, stacklevel=depth + 2)
+    for warning in result.warnings:
+        warnings.warn(warning, ImageWarning, stacklevel=depth + 2)
     return result

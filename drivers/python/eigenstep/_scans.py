@@ -60,14 +60,14 @@ class Scan:
             return [axis for axis in self._layout if axis not in SPACE] + self._space()
         return self._layout
 
-    def _view_maps(self, maps: ArrayLike) -> Array:
-        array = _axes.as_complex(maps, "maps")
+    def _view_maps(self, maps: ArrayLike, name: str = "maps") -> Array:
+        array = _axes.as_complex(maps, name)
         whole = self._maps_layout()
         shared = [axis for axis in whole if axis in (*SPACE, COIL)]
         for layout in (whole, shared, [SET, *whole]):
             if len(layout) == array.ndim:
                 return _axes.to_library(array, layout)
-        raise Error(f"maps has the shape {array.shape}, and must have the coils and the image's axes")
+        raise Error(f"{name} has the shape {array.shape}, and must have the coils and the image's axes")
 
     def _to_user(self, array: Array, without: Sequence[int] = ()) -> Array:
         """An image or maps, with the sets first if there are several."""
@@ -83,10 +83,33 @@ def as_extent(shape: Sequence[int] | None) -> list[int] | None:
     return [*shape, 1, 1][:3]
 
 
+def _with_parts_joined(array: Array, axes: str | None) -> Array:
+    """Complex numbers, if a last axis of length 2 holds their parts, as from `torch.view_as_real`."""
+    is_named = axes is not None and axes.count(",") + 1 == array.ndim
+    if (
+        array.dtype.kind not in "iuf"
+        or array.ndim < 4 - (axes is not None)
+        or array.shape[-1] != 2
+        or is_named
+    ):
+        return array
+    joined: Array = np.ascontiguousarray(array, np.float32).view(np.complex64)[..., 0]
+    return joined
+
+
+def _as_stack(samples: Array, points: Array) -> Array | None:
+    """As samples x spokes x partitions, if the k-space has one axis more than a 2D trajectory."""
+    for partition in (2, 0, 1) if points.shape[2:] == (2,) else ():
+        stack = np.moveaxis(samples, partition, 2)
+        if stack.shape[:2] == points.shape[:2] and stack.shape[2] > 1:
+            return stack
+    return None
+
+
 def scan_from_arrays(
     kspace: ArrayLike, coord: ArrayLike | None, shape: Sequence[int] | None, axes: str | None, **options: Any
 ) -> Scan:
-    samples = _axes.as_complex(kspace, "kspace")
+    samples = _axes.as_complex(_with_parts_joined(np.asarray(kspace), axes), "kspace")
     if axes is None:
         layout = _axes.coil_first("kspace", samples.shape)
     else:
@@ -101,6 +124,9 @@ def scan_from_arrays(
 
     points = np.asarray(coord)
     wanted = samples.shape[: sum(axis in SPACE for axis in layout)]
+    stack = _as_stack(samples, points)
+    if stack is not None:
+        wanted = stack.shape[:2]
     if points.shape[:-1] != wanted or points.shape[-1] not in (2, 3) or np.iscomplexobj(points):
         raise Error(f"coord is {points.dtype} of shape {points.shape}, and must be real, {wanted} x 2 or 3")
     if not np.isfinite(points).all():
@@ -109,5 +135,7 @@ def scan_from_arrays(
     triples = np.zeros((3, *wanted), np.complex64, order="F")
     triples[: points.shape[-1]] = np.moveaxis(points, -1, 0)
     triples = _axes.to_library(triples.reshape((3, wanted[0], -1), order="F"), SPACE)
-    samples = samples.reshape((1, wanted[0], -1, *samples.shape[COIL:]), order="F")
+    samples = (
+        samples.reshape((1, wanted[0], -1, *samples.shape[COIL:]), order="F") if stack is None else stack
+    )
     return Scan(_core.scan_from_arrays(samples, coord=triples, grid=as_extent(shape), **options), layout)

@@ -144,6 +144,13 @@ bool CheckpointFolder::has(Stage stage, const std::string& name) const {
   return stored_.contains({stage, name});
 }
 
+bool CheckpointFolder::has_any(std::string_view prefix) const {
+  return std::ranges::any_of(std::array{Stage::running, Stage::finished}, [&](Stage stage) {
+    const auto next = stored_.lower_bound({stage, std::string(prefix)});
+    return next != stored_.end() && next->first.second.starts_with(prefix);
+  });
+}
+
 void CheckpointFolder::restore(Stage stage, const std::string& name, Visit state) const {
   read_record(stored_.at({stage, name}), state);
 }

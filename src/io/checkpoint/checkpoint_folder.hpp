@@ -39,6 +39,7 @@ class CheckpointFolder final : public Journal {
   void clear();
 
   bool has(Stage stage, const std::string& name) const override;
+  bool has_any(std::string_view prefix) const override;
   void restore(Stage stage, const std::string& name, Visit state) const override;
   void save(const std::string& name, const Communicator& ranks, Visit state) override;
   void finish(const std::string& name, std::function<void(Archive&)> result) override;

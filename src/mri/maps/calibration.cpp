@@ -171,8 +171,8 @@ Error no_centre(const std::string& place, const Region& region) {
   for (int d = 0; d < 3; ++d) needed[d] = std::min(least_calibration_size, region.box.extent[d]);
   return Error(fmt::format(
       "{}: there is no fully sampled centre to estimate coil maps from. The fully sampled block at the peak "
-      "({}) is {}, and at least {} is needed. Give the maps with --maps, or estimate them from a calibration "
-      "scan",
+      "({}) is {}, and at least {} is needed. Give a calibration scan with --calibration, or the maps with "
+      "--maps",
       place, fmt::join(peak, ", "), fmt::join(found.extent, " x "), fmt::join(needed, " x ")));
 }
 

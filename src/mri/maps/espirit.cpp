@@ -9,6 +9,7 @@
 #include "core/hermitian_eigen.hpp"
 #include "core/parallel.hpp"
 #include "mri/maps/signal_space.hpp"
+#include "mri/maps/support.hpp"
 #include "mri/maps/top_eigenpairs.hpp"
 
 namespace eigenstep {
@@ -20,6 +21,7 @@ struct VirtualCoils {
   Array calibration;
   /// virtual coils x coils: data of the virtual coils are this matrix times those of the coils.
   PanelMatrix compression;
+  std::vector<std::complex<double>> covariance;
 };
 
 VirtualCoils compress_coils(const Array& calibration) {
@@ -47,6 +49,7 @@ VirtualCoils compress_coils(const Array& calibration) {
   while (kept < most && components.values[kept] > 2e-5 * components.values[0]) ++kept;
 
   VirtualCoils result{Array(Shape(calibration.shape().extent(), kept)), PanelMatrix(kept, coils)};
+  for (const auto entry : entries) result.covariance.push_back(entry / std::pow(double{scale}, 2));
   PanelMatrix basis(coils, kept);
   for (Index i = 0; i < kept * coils; ++i) {
     basis.set(i % coils, i / coils, Complex(components.vectors[i] / std::sqrt(components.values[0])));
@@ -156,12 +159,12 @@ Extent coarse_nodes(const Extent& grid) {
   return {std::min(grid[0], most), std::min(grid[1], most), std::min(grid[2], most)};
 }
 
-CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshold) {
+CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshold, double crop) {
   const VirtualCoils virtual_coils = compress_coils(calibration);
   const PanelMatrix& compression = virtual_coils.compression;
   const Index order = compression.rows(), coils = compression.columns();
 
-  CoarseMaps maps{.nodes = coarse_nodes(grid)};
+  CoarseMaps maps{.nodes = coarse_nodes(grid), .covariance = virtual_coils.covariance};
   for (Index coil = 0; coil < coils; ++coil) maps.principal_coil.push_back(std::conj(compression(0, coil)));
   const PointwiseMatrices g(find_signal_space(virtual_coils.calibration, grid, threshold), order, maps.nodes);
 
@@ -179,7 +182,26 @@ CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshol
       adjoint_product(compression, vectors + order, out + coils);
     });
   });
+  if (crop > 0) extend_support(maps, virtual_coils.calibration, crop);
   return maps;
+}
+
+void share_phase_reference(std::span<CoarseMaps> slices) {
+  std::vector<std::complex<double>> sum;
+  Index coils = 0, count = 0;
+  for (const CoarseMaps& slice : slices) {
+    if (slice.planes.empty()) continue;
+    coils = slice.coils();
+    sum.resize(coils * coils);
+    std::ranges::transform(sum, slice.covariance, sum.begin(), std::plus{});
+    ++count;
+  }
+  if (count < 2) return;
+  const HermitianEigen components = hermitian_eigen(sum, coils);
+  for (CoarseMaps& slice : slices) {
+    for (Index coil = 0; coil < slice.coils(); ++coil)
+      slice.principal_coil[coil] = Complex(components.vectors[coil]);
+  }
 }
 
 }  // namespace eigenstep

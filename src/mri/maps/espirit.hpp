@@ -17,6 +17,8 @@ struct CoarseMaps {
   Extent nodes;
   /// The combination of coils that carries the most signal. Phases are measured against it.
   std::vector<Complex> principal_coil;
+  /// Σ y yᴴ over the calibration data, coils x coils.
+  std::vector<std::complex<double>> covariance;
 
   Index coils() const { return std::ssize(principal_coil); }
 
@@ -28,7 +30,11 @@ struct CoarseMaps {
 Extent coarse_nodes(const Extent& grid);
 
 /// `calibration` is a fully sampled block x coils, and not all zeros. In it and in `grid`, axes of length 1
-/// come last.
-CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshold);
+/// come last. Within the object, the first eigenvalue is raised to 1 wherever it is below `crop`.
+CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshold, double crop);
+
+/// Gives all slices the principal coil of their joint data, so that the phase is as smooth across slices as
+/// the coils are.
+void share_phase_reference(std::span<CoarseMaps> slices);
 
 }  // namespace eigenstep

@@ -7,6 +7,8 @@
 #include "core/parallel.hpp"
 #include "fourier/trajectory.hpp"
 #include "mri/maps/calibration.hpp"
+#include "mri/maps/estimate_maps.hpp"
+#include "mri/maps/gaps.hpp"
 #include "mri/maps/interpolated_maps.hpp"
 #include "mri/maps/non_cartesian_acs.hpp"
 
@@ -53,13 +55,39 @@ Array squeeze(const Array& calibration) {
   return result;
 }
 
-Array calibration_of(const Scan& scan, Index slice, Index size) {
-  if (scan.calibration) return find_calibration(*scan.calibration, slice, size);
-  if (scan.trajectory) return find_calibration(resample_centre(scan, slice, size), 0, size);
-  return find_calibration(*scan.kspace, slice, size);
+void check_calibration(const ArraySource& calibration, const Shape& maps) {
+  const Shape& given = calibration.shape();
+  bool fits = given.channels() == maps[axis::coil] && given[axis::slice] == maps[axis::slice];
+  for (int d = 0; d < 3; ++d) fits = fits && given[d] <= maps[d] && (given[d] > 1) == (maps[d] > 1);
+  if (fits) return;
+  throw Error(
+      fmt::format("{} ({}) does not fit the scan ({}): it needs the same coils, slices and axes, and no more "
+                  "samples along any",
+                  calibration.name().empty() ? "the calibration scan" : calibration.name(), given.to_string(),
+                  maps.to_string()));
 }
 
-EstimatedMaps estimate(const Scan& scan, Shape shape, const MapsOptions& options) {
+Array calibration_of(const Scan& scan, Index slice, Index size, Revision revision) {
+  if (scan.calibration) return find_calibration(*scan.calibration, slice, size);
+  if (!scan.trajectory) return find_calibration(*scan.kspace, slice, size);
+  if (revision == Revision::first) return find_calibration(resample_around({}, scan, slice, size), 0, size);
+  return find_non_cartesian_calibration(scan, slice, size);
+}
+
+/// A block that is narrow along one axis takes a kernel that is narrow too. More of the coils' variation then
+/// lies in its weak singular vectors.
+double threshold_for(const Extent& block, const Extent& grid, double threshold) {
+  const Index longest = std::ranges::max(block);
+  Index shortest = longest;
+  for (int d = 0; d < 3; ++d) {
+    if (block[d] < grid[d]) shortest = std::min(shortest, block[d]);
+  }
+  return std::max(1e-6,
+                  threshold * std::pow(static_cast<double>(shortest) / static_cast<double>(longest), 2));
+}
+
+EstimatedMaps estimate(const Scan& scan, Shape shape, const MapsOptions& options, Revision revision) {
+  const bool is_first = revision == Revision::first;
   const Index slices = shape[axis::slice];
   std::vector<CoarseMaps> coarse(slices);
   std::vector<Extent> blocks(slices);
@@ -67,22 +95,29 @@ EstimatedMaps estimate(const Scan& scan, Shape shape, const MapsOptions& options
   parallel_for(
       slices,
       [&](Index slice, int) {
-        const Array calibration = calibration_of(scan, slice, options.calibration_size);
+        const Array calibration = calibration_of(scan, slice, options.calibration_size, revision);
         if (calibration.empty()) return;
         blocks[slice] = calibration.shape().extent();
-        coarse[slice] = espirit(squeeze(calibration), squeezed(shape.extent()), options.threshold);
+        const double threshold =
+            is_first ? options.threshold : threshold_for(blocks[slice], shape.extent(), options.threshold);
+        coarse[slice] =
+            espirit(squeeze(calibration), squeezed(shape.extent()), threshold, is_first ? 0 : options.crop);
       },
       slices >= available_threads() ? available_threads() : 1);
 
   const Extent block = *std::max_element(blocks.begin(), blocks.end());
   if (block[0] == 0) {
-    throw Error((scan.kspace->name().empty() ? "the k-space" : scan.kspace->name()) +
-                (scan.trajectory ? ": every sample is zero, or far from the centre of k-space"
-                                 : ": every sample is zero") +
+    const std::string name = (scan.calibration ? scan.calibration : scan.kspace)->name();
+    throw Error((name.empty() ? "the k-space" : name) +
+                (scan.trajectory && !scan.calibration
+                     ? ": every sample is zero, or far from the centre of k-space"
+                     : ": every sample is zero") +
                 ", so there is nothing to estimate coil maps from");
   }
+  if (!is_first) share_phase_reference(coarse);
   EstimatedMaps result;
-  result.notes.push_back(fmt::format("maps by ESPIRiT from a centre of {}", fmt::join(block, " x ")));
+  result.notes.push_back(fmt::format("maps by ESPIRiT from a centre of {}{}", fmt::join(block, " x "),
+                                     scan.calibration ? " of the calibration scan" : ""));
 
   double folded = 0;
   for (const CoarseMaps& maps : coarse) {
@@ -102,15 +137,26 @@ EstimatedMaps estimate(const Scan& scan, Shape shape, const MapsOptions& options
 }  // namespace
 
 EstimatedMaps estimate_maps(const Scan& scan, const MapsOptions& options, const Communicator& communicator) {
+  Scan cleared = scan;
+  std::optional<std::string> note;
+  communicator.together([&] { note = clear_rounding_noise(cleared); });
+  EstimatedMaps result = espirit_maps(cleared, options, Revision::current, communicator);
+  if (note) result.notes.insert(result.notes.begin(), *note);
+  return result;
+}
+
+EstimatedMaps espirit_maps(const Scan& scan, const MapsOptions& options, Revision revision,
+                           const Communicator& communicator) {
   const Shape& data = scan.kspace->shape();
   check(options, data[axis::coil]);
   if (scan.trajectory) check_trajectory(scan);
   Shape shape(scan.trajectory ? *scan.grid : data.extent(), data[axis::coil]);
   shape[axis::slice] = data[axis::slice];
+  if (scan.calibration) check_calibration(*scan.calibration, shape);
   if (data[axis::coil] == 1) return {std::make_shared<UnitMaps>(shape), {"one coil, whose map is 1"}};
 
   EstimatedMaps result;
-  communicator.together([&] { result = estimate(scan, shape, options); });
+  communicator.together([&] { result = estimate(scan, shape, options, revision); });
   return result;
 }
 

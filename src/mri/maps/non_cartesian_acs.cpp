@@ -24,10 +24,10 @@ struct CentralSamples {
   Index count() const { return std::ssize(trajectory) / 3; }
 };
 
-CentralSamples collect(const Scan& scan, Index slice, const Extent& small) {
+CentralSamples collect(const Extent& middle, const Scan& scan, Index slice, const Extent& small) {
   const Shape& shape = scan.kspace->shape();
   const Index coils = shape[axis::coil], samples = shape.voxels(), piece = std::min<Index>(samples, 1 << 14);
-  const auto is_central = [&](const Complex* t) {
+  const auto is_central = [&](const std::array<Complex, 3>& t) {
     for (int d = 0; d < 3; ++d) {
       if (small[d] < (*scan.grid)[d] && 2 * std::abs(t[d].real()) > static_cast<float>(small[d]))
         return false;
@@ -43,12 +43,13 @@ CentralSamples collect(const Scan& scan, Index slice, const Extent& small) {
       const Index count = std::min(piece, samples - first);
       scan.kspace->read(image, first, count, values.data());
       for (Index i = 0; i < count; ++i) {
-        const Complex* t = &trajectory[3 * (first + i)];
+        std::array<Complex, 3> t;
+        for (int d = 0; d < 3; ++d) t[d] = trajectory[3 * (first + i) + d] - static_cast<float>(middle[d]);
         if (!is_central(t)) continue;
         bool taken = false;
         for (Index coil = 0; coil < coils; ++coil) taken = taken || values[coil * count + i] != Complex(0);
         if (!taken) continue;
-        central.trajectory.insert(central.trajectory.end(), t, t + 3);
+        central.trajectory.insert(central.trajectory.end(), t.begin(), t.end());
         for (Index coil = 0; coil < coils; ++coil) {
           const Complex value = central.values[coil].emplace_back(values[coil * count + i]);
           require_finite(value, *scan.kspace, slice, {0, (first + i) % shape[1], (first + i) / shape[1]},
@@ -161,14 +162,73 @@ void solve_coil_images(const TransferFunction<float>& toeplitz, Array& images) {
   }
 }
 
+/// The cell of the strongest sample in the first frames. A sample counts for no more than its neighbours on
+/// the readout, so that a spike is passed over.
+Extent find_echo(const Scan& scan, Index slice) {
+  constexpr Index most_frames = 8, piece_size = 2048;
+  const Shape& shape = scan.kspace->shape();
+  std::vector<Index> images = calibration_images(shape, slice);
+  images.resize(std::min(std::ssize(images), most_frames));
+  Buffer<Complex> values(shape[axis::coil] * piece_size);
+  std::vector<double> energy(piece_size);
+  Extent echo{};
+  double strongest = 0;
+  for (const Index image : images) {
+    for (Index first = 0; first < shape.voxels(); first += piece_size) {
+      const Index count = std::min(piece_size, shape.voxels() - first);
+      scan.kspace->read(image, first, count, values.data());
+      std::ranges::fill(energy, 0);
+      for (Index coil = 0; coil < shape[axis::coil]; ++coil) {
+        for (Index i = 0; i < count; ++i)
+          energy[i] += std::norm(std::complex<double>(values[coil * count + i]));
+      }
+      for (Index i = 1; i + 1 < count; ++i) {
+        const double least = std::min({energy[i - 1], energy[i], energy[i + 1]});
+        if (!(least > strongest)) continue;
+        strongest = least;
+        for (int d = 0; d < 3; ++d)
+          echo[d] = std::lround(trajectory_of(scan, image)[3 * (first + i) + d].real());
+      }
+    }
+  }
+  return echo;
+}
+
+double energy_of(const Array& block) {
+  double sum = 0;
+  for (const Complex value : block) sum += std::norm(std::complex<double>(value));
+  return sum;
+}
+
 }  // namespace
 
-Array resample_centre(const Scan& scan, Index slice, Index size) {
+Array find_non_cartesian_calibration(const Scan& scan, Index slice, Index size) {
+  constexpr Index near = 3;
+  const Extent echo = find_echo(scan, slice);
+  std::vector<Extent> middles{Extent{}};
+  if (std::ranges::any_of(echo, [](Index k) { return std::abs(k) > near; }))
+    middles = {echo, Extent{echo[0] / 2, echo[1] / 2, echo[2] / 2}, Extent{}};
+  Array best;
+  std::exception_ptr failure;
+  for (const Extent& middle : middles) {
+    try {
+      Array block = find_calibration(resample_around(middle, scan, slice, size), 0, size);
+      // The fit is worst at its edges, so the block around the echo yields only to a clearly stronger one.
+      if (best.empty() || energy_of(block) > 1.5 * energy_of(best)) best = std::move(block);
+    } catch (const Error&) {
+      failure = std::current_exception();
+    }
+  }
+  if (best.empty() && failure) std::rethrow_exception(failure);
+  return best;
+}
+
+Array resample_around(const Extent& middle, const Scan& scan, Index slice, Index size) {
   // The fit is periodic, which is wrong at its edges, so it has a margin.
   Extent small = *scan.grid;
   for (Index& length : small) length = std::min(length, size + 8);
   const Index coils = scan.kspace->shape()[axis::coil];
-  CentralSamples central = collect(scan, slice, small);
+  CentralSamples central = collect(middle, scan, slice, small);
   if (central.count() == 0) return Array(Shape(small, coils));
   const Coverage coverage = find_coverage(central, small);
 

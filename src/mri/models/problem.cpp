@@ -9,9 +9,12 @@
 
 #include "core/memory.hpp"
 #include "fourier/trajectory.hpp"
+#include "mri/maps/estimate_maps.hpp"
+#include "mri/maps/gaps.hpp"
 #include "mri/models/cartesian.hpp"
 #include "mri/models/mixed_coils.hpp"
 #include "mri/models/non_cartesian.hpp"
+#include "mri/models/sample_inspection.hpp"
 
 namespace eigenstep {
 namespace {
@@ -61,6 +64,11 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
                            const ReconOptions& options)
     : scan_(scan), maps_are_estimated_(maps == nullptr), preconditions_(may_precondition(options)) {
   check_kspace(scan_);
+  const Revision revision = revision_of(options.journal);
+  options.communicator.together([&] {
+    if (revision == Revision::first) return;
+    if (const auto note = clear_rounding_noise(scan_)) notes_.push_back(*note);
+  });
   if (scan_.trajectory) {
     prepare_non_cartesian(maps.get(), options);
   } else if (options.density_compensation) {
@@ -72,7 +80,7 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   check_memory(Shape(grid, kspace_->shape()[axis::coil]), name_of(*scan_.kspace, "the k-space"),
                options.communicator);
   if (maps_are_estimated_) {
-    EstimatedMaps estimated = estimate_maps(scan_, {.sets = options.sets}, options.communicator);
+    EstimatedMaps estimated = espirit_maps(scan_, {.sets = options.sets}, revision, options.communicator);
     maps = std::move(estimated.maps);
     notes_.insert(notes_.end(), estimated.notes.begin(), estimated.notes.end());
   }
@@ -112,19 +120,22 @@ Index SenseProblem::maps_image(Index image) const {
 
 template <class Real>
 std::unique_ptr<Encoding<Real>> SenseProblem::encode(Index image, const Communicator& communicator,
-                                                     Tiles tiles) const {
+                                                     Tiles tiles, SampleFindings* findings) const {
   std::unique_ptr<Encoding<Real>> encoding;
   communicator.together([&] {
+    const Index coils = kspace_->shape()[axis::coil];
     if (non_cartesian_) {
+      if (findings != nullptr)
+        *findings = inspect_samples(read_sampled_lines(*kspace_, image), coils, trajectory_of(scan_, image));
       encoding = std::make_unique<NonCartesianEncoding<Real>>(*non_cartesian_, *kspace_, image, communicator);
       return;
     }
     const SampledLines sampled = read_sampled_lines(*kspace_, image);
+    if (findings != nullptr) *findings = inspect_samples(sampled, coils, {});
     const Mask& mask = sampled.mask;
     const Tiling tiling =
         tiles == Tiles::one ? Tiling(mask.extent) : Tiling(mask.extent, mask.varying_axes());
-    auto on_grid =
-        std::make_unique<CartesianEncoding<Real>>(mask, tiling, kspace_->shape()[axis::coil], communicator);
+    auto on_grid = std::make_unique<CartesianEncoding<Real>>(mask, tiling, coils, communicator);
     if (preconditions_) on_grid->find_smooth_density();
     on_grid->load(sampled.lines);
     encoding = std::move(on_grid);
@@ -132,8 +143,10 @@ std::unique_ptr<Encoding<Real>> SenseProblem::encode(Index image, const Communic
   return encoding;
 }
 
-template std::unique_ptr<Encoding<float>> SenseProblem::encode(Index, const Communicator&, Tiles) const;
-template std::unique_ptr<Encoding<double>> SenseProblem::encode(Index, const Communicator&, Tiles) const;
+template std::unique_ptr<Encoding<float>> SenseProblem::encode(Index, const Communicator&, Tiles,
+                                                               SampleFindings*) const;
+template std::unique_ptr<Encoding<double>> SenseProblem::encode(Index, const Communicator&, Tiles,
+                                                                SampleFindings*) const;
 
 bool may_precondition(const ReconOptions& options) {
   // A schedule that comes or goes holds eigenvalues of the operator itself.

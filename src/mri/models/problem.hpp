@@ -3,6 +3,7 @@
 #include <eigenstep/recon.hpp>
 
 #include "mri/models/encoding.hpp"
+#include "mri/models/findings.hpp"
 
 namespace eigenstep {
 
@@ -26,10 +27,12 @@ class SenseProblem {
 
   enum class Tiles { as_many_as_possible, one };
 
-  /// Reads an image's samples. Every rank of `communicator` calls it.
+  /// Reads an image's samples, and inspects them if `findings` is given. Every rank of `communicator` calls
+  /// it.
   template <class Real>
   std::unique_ptr<Encoding<Real>> encode(Index image, const Communicator& communicator,
-                                         Tiles tiles = Tiles::as_many_as_possible) const;
+                                         Tiles tiles = Tiles::as_many_as_possible,
+                                         SampleFindings* findings = nullptr) const;
 
  private:
   void prepare_non_cartesian(const ArraySource* maps, const ReconOptions& options);

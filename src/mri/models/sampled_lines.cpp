@@ -34,6 +34,7 @@ SampledLines read_sampled_lines(const ArraySource& kspace, Index image) {
   SampledLines kept{.storage = Buffer<Complex>(shape.voxels() * coils)};
   kept.mask = {extent, std::vector<std::uint8_t>(shape.voxels())};
   kept.lines = {std::vector<const Complex*>(line_count), length};
+  kept.line_levels.resize(line_count);
 
   struct Reader {
     Buffer<Complex> piece;
@@ -66,6 +67,7 @@ SampledLines read_sampled_lines(const ArraySource& kspace, Index image) {
                           first * length);
       }
       reader.largest = std::max(reader.largest, largest);
+      kept.line_levels[line] = largest;
 
       std::uint8_t* sampled = &kept.mask.sampled[line * length];
       for (Index x = 0; x < length; ++x) sampled[x] = (parts[2 * x] | parts[2 * x + 1]) != 0;

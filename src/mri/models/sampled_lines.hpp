@@ -30,6 +30,8 @@ struct SampledLines {
   Mask mask;
   KspaceLines lines;
   Buffer<Complex> storage;
+  /// The largest real or imaginary part on each line.
+  std::vector<MagnitudeBits> line_levels;
 };
 
 /// Reads one image in a single pass, and keeps only the lines that have a sample. A point is sampled if any

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "core/cancel.hpp"
 #include "core/journal.hpp"
@@ -13,8 +14,6 @@
 
 namespace eigenstep {
 namespace {
-
-constexpr const char* part_name = "survey";
 
 /// The edge of k-space overrules the residual only if it is lower by this factor.
 constexpr double beyond_chance = 1.1;
@@ -33,10 +32,11 @@ QuadratureLimits patience_for(const Scan& scan) {
 LambdaEstimator::LambdaEstimator(const SenseProblem& problem, const ReconOptions& options)
     : problem_(problem),
       options_(options),
+      part_name_(part_name(revision_of(options.journal), "survey")),
       is_due_(!options.lambda || (options.noise.snr && !options.noise.level && !problem.scan().noise_level)) {
-  if (!is_due_ || options.journal == nullptr || !options.journal->has(Journal::Stage::finished, part_name))
+  if (!is_due_ || options.journal == nullptr || !options.journal->has(Journal::Stage::finished, part_name_))
     return;
-  options.journal->restore(Journal::Stage::finished, part_name, [this](Archive& saved) { archive(saved); });
+  options.journal->restore(Journal::Stage::finished, part_name_, [this](Archive& saved) { archive(saved); });
   is_due_ = false;
 }
 
@@ -88,8 +88,11 @@ void LambdaEstimator::add(Index image, SenseSystem<Real>& system, const Encoding
   pooled_.steps = std::max(pooled_.steps, steps);
   pooled_.has_settled &= has_settled;
   ++images_;
-  options_.communicator.together(
-      [&] { at_edge_ = std::min(at_edge_.value_or(HUGE_VAL), edge_noise_level(problem_.scan(), image)); });
+  options_.communicator.together([&] {
+    const EdgeNoise edge = edge_noise(problem_.scan(), image);
+    at_edge_ = std::min(at_edge_.value_or(HUGE_VAL), edge.level);
+    if (edge.white_level) white_variances_.push_back(std::pow(*edge.white_level, 2));
+  });
 }
 
 void LambdaEstimator::choose() {
@@ -97,13 +100,21 @@ void LambdaEstimator::choose() {
   if (at_edge_ && problem_.scan().trajectory && !options_.density_compensation) {
     pooled_.quadrature.most_variance = std::pow(beyond_chance * *at_edge_, 2) / 2;
   }
+  if (!white_variances_.empty() && !problem_.scan().trajectory &&
+      revision_of(options_.journal) != Revision::first) {
+    const double sum = std::accumulate(white_variances_.begin(), white_variances_.end(), 0.0);
+    pooled_.quadrature.white_variance =
+        beyond_chance * sum / static_cast<double>(white_variances_.size()) / 2;
+    // Estimated maps leave the image's scale and shading open. Given ones fix them.
+    pooled_.quadrature.scale_is_free = problem_.maps_are_estimated();
+  }
   choice_ = final_choice(pooled_.quadrature, scan_epsilon, Field::complex);
   choice_.steps = pooled_.steps;
   choice_.has_settled = pooled_.has_settled;
   is_due_ = false;
   was_cancelled_ = is_cancelled(options_.cancel, options_.communicator);
   if (options_.journal != nullptr && !was_cancelled_ && options_.communicator.is_root()) {
-    options_.journal->finish(part_name, [this](Archive& saved) { archive(saved); });
+    options_.journal->finish(part_name_, [this](Archive& saved) { archive(saved); });
   }
 }
 

@@ -39,10 +39,13 @@ class LambdaEstimator {
 
   const SenseProblem& problem_;
   const ReconOptions& options_;
+  std::string part_name_;
   bool is_due_, was_cancelled_ = false;
   QuadratureResult pooled_;
   Index images_ = 0;
   std::optional<double> at_edge_;
+  /// Of each image that has enough samples to tell.
+  std::vector<double> white_variances_;
   LambdaChoice choice_;
   double seconds_ = 0;
 };

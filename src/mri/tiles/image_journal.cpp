@@ -3,10 +3,11 @@
 namespace eigenstep {
 namespace {
 
-void archive_image(Archive& archive, const ImageJournal::Image& image) {
+void archive_image(Archive& archive, const ImageJournal::Image& image, Revision revision) {
   ImageOutcome& outcome = image.outcome;
   archive_result(archive, outcome.result);
   archive.scalars(outcome.stored_residual, outcome.has_samples, outcome.has_maps);
+  if (revision != Revision::first) archive.shared(std::as_writable_bytes(std::span(&outcome.findings, 1)));
   archive_history(archive, image.history);
   if (!image.values.empty()) archive.vectors(Space(std::ssize(image.values)), image.values);
 }
@@ -15,7 +16,8 @@ void archive_image(Archive& archive, const ImageJournal::Image& image) {
 
 ImageJournal::ImageJournal(Journal& journal, Index image, const Options& options, Precision precision)
     : journal_(journal),
-      name_("image-" + std::to_string(image)),
+      revision_(revision_of(&journal)),
+      name_(part_name(revision_, "image-" + std::to_string(image))),
       cancel_(options.cancel),
       method_(options.method),
       precision_(precision) {}
@@ -30,13 +32,15 @@ bool ImageJournal::restore(const Image& image, const Communicator& ranks) const 
   if (!journal_.has(Journal::Stage::finished, name_)) return false;
   image.outcome.result = blank_result(StopReason::converged);
   ranks.together([&] {
-    journal_.restore(Journal::Stage::finished, name_, [&](Archive& from) { archive_image(from, image); });
+    journal_.restore(Journal::Stage::finished, name_,
+                     [&](Archive& from) { archive_image(from, image, revision_); });
   });
   return true;
 }
 
 void ImageJournal::finish(const Image& image) const {
-  if (!image.values.empty()) journal_.finish(name_, [image](Archive& to) { archive_image(to, image); });
+  if (image.values.empty()) return;
+  journal_.finish(name_, [image, revision = revision_](Archive& to) { archive_image(to, image, revision); });
 }
 
 void ImageJournal::obtain(const Tile& tile, FunctionRef<Result(Checkpointer*)> solve) const {

@@ -4,6 +4,8 @@
 #include <eigenstep/array.hpp>
 
 #include "core/journal.hpp"
+#include "mri/maps/revision.hpp"
+#include "mri/models/findings.hpp"
 #include "mri/tiles/outcome.hpp"
 
 namespace eigenstep {
@@ -13,6 +15,7 @@ struct ImageOutcome {
   /// Where the solve was in double precision, the residual of the image as it is stored.
   double stored_residual;
   bool has_samples, has_maps;
+  Findings findings;
 };
 
 /// The journal refers to the finished tiles where they lie, so this must end before their memory does.
@@ -51,6 +54,7 @@ class ImageJournal {
   Result blank_result(StopReason reason) const;
 
   Journal& journal_;
+  Revision revision_;
   std::string name_;
   const std::atomic<bool>* cancel_;
   Method method_;
