@@ -176,6 +176,34 @@ void multiply(const Pack<Real>* s, const Pack<Real>* x, Pack<Real>* out, Index c
   }
 }
 
+#if HWY_TARGET == HWY_AVX2
+/// AVX2 shuffles cheaply only within the halves of a vector. So the halves are put in their places as they
+/// are loaded, and what is left is a 4 x 4 transposition within each.
+HWY_INLINE void transpose_square(const float* from, float* to) {
+  constexpr Index row_stride = 2 * lanes;
+  const Tag<float> tag;
+  const hn::Half<Tag<float>> half;
+#pragma GCC unroll 2
+  for (Index column = 0; column < 8; column += 4) {
+    hn::Vec<Tag<float>> v[4];
+#pragma GCC unroll 4
+    for (Index i = 0; i < 4; ++i) {
+      const float* row = from + i * row_stride + column;
+      v[i] = hn::Combine(tag, hn::Load(half, row + 4 * row_stride), hn::Load(half, row));
+    }
+    const auto low_even = hn::InterleaveLower(tag, v[0], v[2]),
+               low_odd = hn::InterleaveLower(tag, v[1], v[3]);
+    const auto high_even = hn::InterleaveUpper(tag, v[0], v[2]),
+               high_odd = hn::InterleaveUpper(tag, v[1], v[3]);
+    float* out = to + column * row_stride;
+    hn::Store(hn::InterleaveLower(tag, low_even, low_odd), tag, out);
+    hn::Store(hn::InterleaveUpper(tag, low_even, low_odd), tag, out + row_stride);
+    hn::Store(hn::InterleaveLower(tag, high_even, high_odd), tag, out + 2 * row_stride);
+    hn::Store(hn::InterleaveUpper(tag, high_even, high_odd), tag, out + 3 * row_stride);
+  }
+}
+#endif
+
 /// Transposes `width` rows of `width` reals, each row in a pack of its own. Parting the even elements from
 /// the odd rotates the bits of an element's index by one, and log₂(width) rotations exchange row and column.
 template <class Real>

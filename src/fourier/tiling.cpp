@@ -143,7 +143,10 @@ void unpack_image(const Pack<Real>* packs, Index tile_stride, const Tiling& tili
       }
       if (square.is_transposed) kernels.transpose(columns.data(), 0, lines.data(), 0, 1);
       for (Index line = 0; line < band.lines; ++line) {
-        lines[line].store(image + band.first_voxel + line * extent[0] + x, square.columns, factor);
+        Voxel* out = image + band.first_voxel + line * extent[0] + x;
+        // Without a factor, single precision needs no detour through double.
+        factor == 1 ? lines[line].store(out, square.columns, Real{1})
+                    : lines[line].store(out, square.columns, factor);
       }
     }
   });
