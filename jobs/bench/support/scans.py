@@ -14,6 +14,7 @@ WORKLOADS: dict[str, Command] = {
     "slice": ["--size", 320, 320, "--coils", 16, "--sampling", "regular", "-R", 4],
     "volume": ["--size", 128, 128, 128, "--coils", 8, "--sampling", "random", "-R", 1 / 0.22],
     "large": ["--size", 256, 256, 160, "--coils", 16, "--sampling", "random", "-R", 1 / 0.22],
+    "radial": ["--size", 256, 256, "--coils", 8, "--sampling", "radial", "--spokes", 101],
 }
 
 
