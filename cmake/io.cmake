@@ -17,8 +17,8 @@ target_link_libraries(eigenstep_io
 # libraries. src/io/module/loader.cpp says where it is looked for.
 get_target_property(io_sources eigenstep_io SOURCES)
 set(module_sources ${io_sources})
-list(FILTER io_sources EXCLUDE REGEX "/src/io/module/(hdf5|hdf5_filters|ismrmrd|mat)[.]cpp$")
-list(FILTER module_sources INCLUDE REGEX "/src/io/module/(hdf5|hdf5_filters|ismrmrd|mat)[.]cpp$")
+list(FILTER io_sources EXCLUDE REGEX "/src/io/module/(hdf5|hdf5_filters|ismrmrd|mat|mat73_values)[.]cpp$")
+list(FILTER module_sources INCLUDE REGEX "/src/io/module/(hdf5|hdf5_filters|ismrmrd|mat|mat73_values)[.]cpp$")
 set_property(TARGET eigenstep_io PROPERTY SOURCES ${io_sources})
 
 add_library(eigenstep_formats MODULE ${module_sources})

@@ -8,7 +8,7 @@
 #include "io/bytes/messages.hpp"
 #include "io/matrices/matrix_files.hpp"
 #include "io/scanners/hdf5.hpp"
-#include "matrix_input.hpp"
+#include "problem_input.hpp"
 #include "sparse/storage/partition.hpp"
 
 namespace eigenstep::cli {
@@ -46,18 +46,21 @@ class Info final : public Command {
     arguments.example("eigenstep info scan.mat --variable raw", "one of several arrays");
     arguments.add("FILE", path_, "A scan or an array (.cfl, .npy, .mat, .h5), a matrix or a vector")
         .required()
-        .input(io::array_file_names);
+        .input(ProblemInput::files_of);
     input_.declare(arguments);
   }
 
   ExitCode run(Job& job) override {
     const std::string extension = io::extension_of(path_);
-    if (extension == ".txt" || extension == ".csv") {
-      show_vector(io::VectorFile(path_, job.world()), job.report());
-    } else if (names_a_matrix(path_)) {
-      show_matrix(load_matrix(path_, job.world()), job.report());
+    const bool is_matrix = names_a_matrix(path_, job.world());
+    if (extension == ".mat" || (!is_matrix && extension != ".txt" && extension != ".csv")) {
+      job.world().together(
+          [&] { is_matrix && !says_how_to_read() ? show_contents(job.report()) : show_arrays(job); });
+      if (is_matrix && !says_how_to_read()) show_matlab_matrix(job);
+    } else if (is_matrix) {
+      show_matrix(job);
     } else {
-      job.world().together([&] { show_arrays(job); });
+      show_vector(io::VectorFile(path_, job.world()), job.report());
     }
     job.print(text_);
     return ExitCode::done;
@@ -69,21 +72,54 @@ class Info final : public Command {
   }
 
   void show_vector(const io::VectorFile& vector, Json& report) {
-    row("vector", counted(vector.size(), vector.is_complex() ? "complex value" : "real value"));
-    report["rows"] = vector.size();
+    const auto [rows, columns] = vector.shape();
+    const Index vectors = rows == 1 ? 1 : columns, length = rows == 1 ? columns : rows;
+    const std::string values = counted(length, vector.is_complex() ? "complex value" : "real value");
+    vectors == 1 ? row("vector", values) : row("vectors", fmt::format("{} of {} each", vectors, values));
+    for (const std::string& note : vector.notes()) row("", note);
+    report["rows"] = length;
+    report["columns"] = vectors;
   }
 
-  void show_matrix(AnyMatrix matrix, Json& report) {
+  /// The file's arrays are worth showing even if none of them is clearly the matrix.
+  void show_matlab_matrix(Job& job) {
+    try {
+      show_matrix(job);
+    } catch (const Error& error) {
+      row("as a matrix", std::string("refused: ") + error.what());
+      job.report()["refusal"] = error.what();
+    }
+  }
+
+  void show_matrix(Job& job) {
+    io::MatrixFile file = load_matrix(path_, io::Wanted::system, job.world());
+    AnyMatrix& matrix = file.matrix;
+    Json& report = job.report();
+    if (!file.format.empty() && text_.empty()) {
+      row("format", file.format);
+      report["format"] = file.format;
+    }
     const Index rows = scalar_count(matrix.range()), columns = scalar_count(matrix.domain());
     const std::optional<Index> entries = matrix.entries();
     const std::string& objection = matrix.why_not_hermitian();
     row("matrix", fmt::format("{} x {}, {}", rows, columns, matrix.is_complex() ? "complex" : "real"));
+    for (const std::string& note : file.notes) row("", note);
     row("entries", entries ? std::to_string(*entries) : "none are stored");
     row("symmetry", !objection.empty() ? "it " + objection : matrix.is_complex() ? "Hermitian" : "symmetric");
     report["rows"] = rows;
     report["columns"] = columns;
     report["entries"] = entries;
     report["hermitian"] = objection.empty();
+    if (!file.right_hand_side) return;
+    const std::array<Index, 2> shape = file.right_hand_side->shape();
+    row("b", fmt::format("{}, in {}", io::describe_lengths(shape),
+                         io::printable(file.right_hand_side->name(), 200)));
+    report["right_hand_side"] = std::vector(shape.begin(), shape.end());
+  }
+
+  bool says_how_to_read() const {
+    const ScanOptions given = input_.options();
+    return !(given.axes + given.variable + given.trajectory + given.trajectory_variable).empty();
   }
 
   void show_arrays(Job& job) {
@@ -92,8 +128,7 @@ class Info final : public Command {
       show_scan(input_.read(path_), job.report());
     } catch (const Error& error) {
       // A file may well hold maps or an image, so this is an error only if the user said how to read it.
-      const ScanOptions given = input_.options();
-      if (!(given.axes + given.variable + given.trajectory + given.trajectory_variable).empty()) throw;
+      if (says_how_to_read()) throw;
       row("as k-space", std::string("refused: ") + error.what());
       job.report()["refusal"] = error.what();
     }

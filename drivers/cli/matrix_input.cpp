@@ -5,9 +5,7 @@
 #include <charconv>
 
 #include "common/lambda_option.hpp"
-#include "io/arrays/npz.hpp"
 #include "io/bytes/messages.hpp"
-#include "io/matrices/matrix_files.hpp"
 #include "sparse/storage/partition.hpp"
 
 namespace eigenstep::cli {
@@ -48,12 +46,12 @@ void describe(Job& job, const std::string& argument, const AnyMatrix& matrix) {
 }
 
 /// One for each of the `columns` of b. A file of one column serves them all.
-Buffer<double> first_guesses(std::optional<io::VectorFile> file, const std::string& name, const Space& space,
-                             Index columns) {
+Buffer<double> first_guesses(std::optional<io::VectorFile> file, const Space& space, Index columns) {
   const Index given = file ? file->columns_in(space, "columns") : 0;
   if (given == columns) return std::move(*file).distribute(space, "columns");
   if (given > 1) {
-    io::fail(name, "has {} columns, and b has {}; give one first guess, or one for each", given, columns);
+    io::fail(file->name(), "has {} columns, and b has {}; give one first guess, or one for each", given,
+             columns);
   }
   const Buffer<double> one = file ? std::move(*file).distribute(space, "columns") : Buffer<double>();
   Buffer<double> all;
@@ -64,33 +62,79 @@ Buffer<double> first_guesses(std::optional<io::VectorFile> file, const std::stri
   return all;
 }
 
+MatrixInput load_system(Job& job, const std::string& argument, io::Wanted wanted,
+                        std::optional<io::VectorFile> b_file, std::optional<io::VectorFile> x_file) {
+  io::MatrixFile file = load_matrix(argument, wanted, job.world());
+  AnyMatrix& matrix = file.matrix;
+  if (file.right_hand_side) {
+    b_file = std::move(file.right_hand_side);
+    file.notes.push_back(fmt::format("no RHS is named, so b is the right-hand side in {}",
+                                     io::printable(b_file->name(), 200)));
+  }
+  if ((b_file && b_file->is_complex()) || (x_file && x_file->is_complex())) matrix.make_complex();
+  for (const auto* vector : {&b_file, &x_file}) {
+    if (!*vector) continue;
+    for (const std::string& note : (*vector)->notes()) {
+      file.notes.push_back(fmt::format("{}: {}", io::printable((*vector)->name(), 200), note));
+    }
+  }
+
+  const Index columns = b_file ? b_file->columns_in(matrix.range(), "rows") : 1;
+  const std::optional<std::string> b_name = b_file ? std::optional(b_file->name()) : std::nullopt;
+  Buffer<double> b =
+      b_file ? std::move(*b_file).distribute(matrix.range(), "rows") : matrix.product_with_ones();
+  Buffer<double> x = first_guesses(std::move(x_file), matrix.domain(), columns);
+  describe(job, argument, matrix);
+  for (const std::string& note : file.notes) job.note("  " + note);
+  if (wanted == io::Wanted::system && b_name) job.report()["matrix"]["right_hand_side"] = *b_name;
+  job.end_phase("read");
+  return {std::move(matrix), std::move(b), std::move(x), columns};
+}
+
 }  // namespace
 
 const char* const matrix_help =
-    "A Matrix Market file (.mtx, .mtx.gz), SciPy's .npz or a dense .npy; or, on an N^3 grid, laplace7:N, "
-    "laplace27:N or the matrix-free stencil7:N";
+    "A file in Matrix Market, Harwell-Boeing or PETSc's binary form, lines of 'i j value', SciPy's .npz, a "
+    "dense "
+    ".npy, or a .mat (a.mat:K names a variable); or, on an N^3 grid, laplace7:N, laplace27:N or the "
+    "matrix-free stencil7:N";
 
 const char* const right_hand_side_help =
-    "The right-hand side b, or one in each column: Matrix Market, .npy or a table of numbers (default: A "
-    "times a vector of ones)";
+    "The right-hand side b, or one in each column: a table of numbers, CSV, or any format of MATRIX "
+    "(default: "
+    "the b in MATRIX's file, or else A times a vector of ones)";
 
 std::vector<std::string> matrix_files(const std::string& argument) { return {io::file_of(argument)}; }
 
-bool names_a_matrix(const std::string& argument) {
+bool names_a_matrix(const std::string& argument, const Communicator& ranks) {
   const std::string extension = io::extension_of(argument);
   if (extension == ".gz") return io::extension_of(argument.substr(0, argument.size() - 3)) != ".nii";
-  if (extension == ".npz") return io::is_sparse_npz(argument);
-  return !generator_of(argument).empty() || extension == ".mtx" || extension == ".mm";
+  if (!generator_of(argument).empty() || extension == ".mtx" || extension == ".mm") return true;
+  if (io::file_of(argument) != argument) return true;
+  if (extension == ".hdr" || extension == ".cfl") return false;
+  int answer = 0;
+  try {
+    if (ranks.is_root()) answer = io::holds_a_matrix(argument) ? 1 : 0;
+  } catch (const Error&) {
+    // The reader that the extension suggests will say what is wrong.
+    answer = extension == ".npz" ? 1 : 0;
+  }
+  return ranks.gather(answer)[0] != 0;
 }
 
-AnyMatrix load_matrix(const std::string& argument, const Communicator& ranks) {
-  if (!generator_of(argument).empty()) return generate(argument, ranks);
+io::MatrixFile load_matrix(const std::string& argument, io::Wanted wanted, const Communicator& ranks) {
+  if (!generator_of(argument).empty()) return {generate(argument, ranks)};
   ranks.together([&] {
-    if (argument.find(':') == argument.npos || access(argument.c_str(), F_OK) == 0) return;
+    const std::string file = io::file_of(argument);
+    if (file.find(':') == file.npos || access(file.c_str(), F_OK) == 0) return;
     io::fail(argument,
              "there is no such file, and the generators are laplace7:N, laplace27:N and stencil7:N");
   });
-  return io::read_any_matrix(argument, ranks);
+  return io::read_matrix_file(argument, wanted, ranks);
+}
+
+MatrixInput load_matrix_input(Job& job, const std::string& argument) {
+  return load_system(job, argument, io::Wanted::matrix, std::nullopt, std::nullopt);
 }
 
 MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::string& right_hand_side,
@@ -98,17 +142,9 @@ MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::
   // The vectors come first, since they are quick and a mistake in one should not wait for the matrix.
   std::optional<io::VectorFile> b_file, x_file;
   if (!right_hand_side.empty()) b_file.emplace(right_hand_side, job.world());
-  if (!first_guess.empty()) x_file.emplace(first_guess, job.world());
-  AnyMatrix matrix = load_matrix(argument, job.world());
-  if ((b_file && b_file->is_complex()) || (x_file && x_file->is_complex())) matrix.make_complex();
-
-  const Index columns = b_file ? b_file->columns_in(matrix.range(), "rows") : 1;
-  Buffer<double> b =
-      b_file ? std::move(*b_file).distribute(matrix.range(), "rows") : matrix.product_with_ones();
-  Buffer<double> x = first_guesses(std::move(x_file), first_guess, matrix.domain(), columns);
-  describe(job, argument, matrix);
-  job.end_phase("read");
-  return {std::move(matrix), std::move(b), std::move(x), columns};
+  if (!first_guess.empty()) x_file.emplace(first_guess, job.world(), io::Wanted::first_guess);
+  const io::Wanted wanted = b_file ? io::Wanted::matrix : io::Wanted::system;
+  return load_system(job, argument, wanted, std::move(b_file), std::move(x_file));
 }
 
 void declare_matrix_choices(Arguments& arguments, MatrixChoices& choices) {

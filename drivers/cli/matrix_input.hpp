@@ -3,6 +3,7 @@
 #pragma once
 
 #include "common/job.hpp"
+#include "io/matrices/matrix_files.hpp"
 #include "sparse/plan/matrix_solver.hpp"
 
 namespace eigenstep::cli {
@@ -23,15 +24,19 @@ extern const char* const right_hand_side_help;
 /// For Argument::input, of a matrix or a vector: system.mat:K stands for the file system.mat.
 std::vector<std::string> matrix_files(const std::string& argument);
 
-/// Whether `argument` is a generator, or has the extension of a sparse matrix's file.
-bool names_a_matrix(const std::string& argument);
+/// Whether `argument` is a generator, or a matrix's file by its extension or its contents. A dense .npy is
+/// not counted, since it may be a scan. The root decides for all `ranks`.
+bool names_a_matrix(const std::string& argument, const Communicator& ranks = {});
 
-AnyMatrix load_matrix(const std::string& argument, const Communicator& ranks);
+io::MatrixFile load_matrix(const std::string& argument, io::Wanted wanted, const Communicator& ranks);
 
-/// Reads the matrix and any vectors; if one is complex, all become so. It notes the sizes in the summary and
-/// the report, and ends the phase "read".
-MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::string& right_hand_side = {},
-                              const std::string& first_guess = {});
+/// Reads the matrix and any vectors; if one is complex, all become so. With no `right_hand_side`, it takes
+/// one that the matrix's file holds. It notes the sizes in the summary and the report, and ends the phase
+/// "read".
+MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::string& right_hand_side,
+                              const std::string& first_guess);
+/// The same for the matrix alone.
+MatrixInput load_matrix_input(Job& job, const std::string& argument);
 
 /// Binds --precond and --lambda.
 void declare_matrix_choices(Arguments& arguments, MatrixChoices& choices);

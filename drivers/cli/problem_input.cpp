@@ -9,7 +9,8 @@ namespace eigenstep::cli {
 
 std::vector<std::string> ProblemInput::files_of(const std::string& name) {
   const bool is_generator = name.find(':') != name.npos && io::extension_of(name).empty();
-  return names_a_matrix(name) || is_generator ? std::vector{name} : io::array_file_names(name);
+  if (is_generator || io::extension_of(io::file_of(name)) == ".mat") return matrix_files(name);
+  return names_a_matrix(name) ? matrix_files(name) : io::array_file_names(name);
 }
 
 void ProblemInput::declare(Arguments& arguments) {
@@ -46,8 +47,10 @@ bool ProblemInput::is_matrix(Job& job, const std::string& name) const {
     });
     return has_two_axes;
   }
+  if (extension == ".mat" && given_scan_option()) return false;
   // A misspelt generator gets its message from the reader of matrices.
-  if (!names_a_matrix(name) && (name.find(':') == name.npos || !extension.empty() || given_scan_option()))
+  if (!names_a_matrix(name, job.world()) &&
+      (name.find(':') == name.npos || !extension.empty() || given_scan_option()))
     return false;
   refuse_scan_options(name);
   return true;

@@ -18,7 +18,7 @@ class ProblemInput {
   /// --lambda, and the options of a scan.
   void declare(Arguments& arguments);
 
-  /// A .npy file may hold either: an array of two axes is a matrix, unless an option of scans says otherwise.
+  /// A .npy or .mat file may hold either. Its contents decide, unless an option of scans is given.
   bool is_matrix(Job& job, const std::string& name) const;
   /// Throws Error if an option of scans was given for `name`, which is none.
   void refuse_scan_options(const std::string& name) const;

@@ -13,7 +13,7 @@ cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS
   ${root}/src/core/*.cpp ${root}/src/sparse/storage/*.cpp ${root}/src/sparse/matrix/*.cpp
   ${root}/src/io/*.cpp ${root}/src/raw/*.cpp)
-list(FILTER sources EXCLUDE REGEX "/src/io/module/(hdf5|ismrmrd|mat)[.]cpp$")
+list(FILTER sources EXCLUDE REGEX "/src/io/module/(hdf5|hdf5_filters|ismrmrd|mat|mat73_values)[.]cpp$")
 # No reader needs the solvers.
 set(unused loop linear_solve system result)
 list(JOIN unused | unused)

@@ -4,6 +4,7 @@ import argparse
 import gzip
 import io
 import os
+import struct
 import subprocess
 import sys
 import tempfile
@@ -65,7 +66,42 @@ def matrix_market_samples() -> list[bytes]:
             BANNER + b"coordinate real symmetric\n% note\n3 3 3\n1 1 4\n2 1 1.5D+01\n3 3 .5\n",
             BANNER + b"coordinate complex hermitian\n2 2 2\n1 1 1 0\n2 1 1 -1\n",
             BANNER + b"coordinate pattern general\n2 3 2\n1 3\n2 1\n",
+            BANNER + b"coordinate real general\n%%AMGX 1 1 diagonal rhs\n2 2 1\n1 2 3\n4\n5\n6\n7\n",
             BANNER + b"array integer skew-symmetric\n3 3\n1\n2\n3\n",
+        ]
+    )
+
+
+def harwell_boeing_samples() -> list[bytes]:
+    return in_every_encoding(
+        [
+            b"title\n 4 1 1 1 1\nRUA 2 2 2 0\n(8I2) (8I2) (1P,2D9.2) (4F3.1)\nFNN 1\n 1 2 3\n 1 2\n"
+            b" 1.50D+00-2.00E 01\n 15 2.\n",
+            b"\n 3 1 1 1\ncha 2 2 2 0\n(3I1) (2I1) (2(1X,ES7.1E2))\n133\n12\n 1.0E+00 0.0E+00\n 3 4\n",
+            b"\n 5 1 1 0 3\nPSA 2 2 1 0\n(8I2) (8I2) (8F3.0)\nMNN 1 1\n 1 2 2\n 2\n 1 2\n 2\n 9.\n",
+        ]
+    )
+
+
+def petsc_samples() -> list[bytes]:
+    pattern, b = (1211216, 2, 2, 3, 2, 1, 0, 1, 1), (1211214, 2)
+    real = struct.pack(">9i3d2i2d", *pattern, 4, 1, 3, *b, 1, 2)
+    return [
+        real,
+        gzip.compress(real),
+        struct.pack(">9q6d2q4d", *pattern, *range(6), *b, *range(4)),
+        struct.pack(">4i4f", 1211216, 2, 2, -1, *range(4)),
+    ]
+
+
+def triplet_samples() -> list[bytes]:
+    return in_every_encoding(
+        [
+            b"1 1 4\n2 1 1.5\n2 2 3\n3 3 1\n",
+            b"0 1 0 1\n0 0 4\n1 1 3\n",
+            b"2 2 2\n1 1 4 1\n2 2 3 -1\n",
+            b"2 2 2\n1 1 4\n2 2 3\n",
+            b",i,j,v\n0,0,0,(1+2j)\n1,1,1,3\n",
         ]
     )
 
@@ -85,6 +121,10 @@ def vector_samples() -> list[bytes]:
         b"1\n-2.5e3\n+3\n",
         b"# b\n1 2 3\n",
         b"1 0\n2 1\n3 -1\n",
+        b'"";"x"\n"1";1,5\n"2";#N/A\n"3";-2;\n',
+        b"title\n\n,index,re,im\n,0,1,2\n,1,3,4\n,2,5,6\n",
+        b"b\n1,5\n2\n3,25\n",
+        b"0 2\n0 1\n1\t2\n2 3\n",
         BANNER + b"array real general\n3 1\n1\n2\n3\n",
     ]
     return [
@@ -99,6 +139,9 @@ SAMPLES: dict[str, Callable[[], list[bytes]]] = {
     "npy": npy_samples,
     "raw": raw_samples,
     "matrix_market": matrix_market_samples,
+    "harwell_boeing": harwell_boeing_samples,
+    "petsc": petsc_samples,
+    "triplets": triplet_samples,
     "npz": npz_samples,
     "vector": vector_samples,
 }

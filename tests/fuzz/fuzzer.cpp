@@ -130,7 +130,12 @@ void fuzz_raw(std::string_view bytes) {
   if (scan.kspace->shape()[axis::coil] < 8) io::compress_coils(scan, 1);
 }
 
-void fuzz_matrix(std::string_view bytes) { io::read_any_matrix(file("matrix", bytes), {}); }
+void fuzz_matrix(std::string_view bytes) {
+  io::MatrixFile read = io::read_matrix_file(file("matrix", bytes), io::Wanted::system, {});
+  if (!read.right_hand_side) return;
+  read.matrix.make_complex();
+  std::move(*read.right_hand_side).distribute(read.matrix.range(), "rows");
+}
 
 void fuzz_vector(std::string_view bytes) {
   io::VectorFile(file("vector", bytes), {}).distribute(Space(6, {}, Field::complex), "rows");
@@ -141,10 +146,13 @@ void fuzz_vector(std::string_view bytes) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace eigenstep;
-  // A matrix's contents tell its format, so two targets differ only in the samples that they start from.
+  // A matrix's contents tell its format, so several targets differ only in the samples that they start from.
   static const std::map<std::string, void (*)(std::string_view)> targets{
-      {"cfl", fuzz_cfl},    {"npy", fuzz_npy},      {"raw", fuzz_raw}, {"matrix_market", fuzz_matrix},
-      {"npz", fuzz_matrix}, {"vector", fuzz_vector}};
+      {"cfl", fuzz_cfl},      {"npy", fuzz_npy},
+      {"raw", fuzz_raw},      {"matrix_market", fuzz_matrix},
+      {"npz", fuzz_matrix},   {"harwell_boeing", fuzz_matrix},
+      {"petsc", fuzz_matrix}, {"triplets", fuzz_matrix},
+      {"vector", fuzz_vector}};
   static const auto target = targets.at(std::getenv("EIGENSTEP_FUZZ_TARGET"));
   try {
     target({reinterpret_cast<const char*>(data), size});

@@ -1,113 +1,11 @@
-// Matrices and vectors in files.
-#include <gtest/gtest.h>
-#include <unistd.h>
-
-#include <eigenstep/sparse_io.hpp>
-
-#include <cstdlib>
-#include <filesystem>
-#include <fstream>
-
+// Matrices and vectors in Matrix Market, NumPy's formats and bare numbers.
 #include "core/parallel.hpp"
 #include "core/random.hpp"
-#include "io/matrices/matrix_files.hpp"
 #include "io/matrices/vector_output.hpp"
-#include "sparse/storage/partition.hpp"
-#include "support/data.hpp"
-#include "support/errors.hpp"
-#include "support/world.hpp"
+#include "matrix_files.hpp"
 
 namespace eigenstep {
 namespace {
-
-using test::world;
-using Complex64 = std::complex<double>;
-using Values = std::vector<Complex64>;
-
-const std::string general = "%%MatrixMarket matrix coordinate real general\n";
-
-std::string replaced(std::string text, const std::string& from, const std::string& to) {
-  for (std::size_t at = 0; (at = text.find(from, at)) != text.npos; at += to.size())
-    text.replace(at, from.size(), to);
-  return text;
-}
-
-std::string in_utf16(const std::string& text) {
-  std::string wide = "\xff\xfe";
-  for (const char c : text) wide += {c, '\0'};
-  return wide;
-}
-
-/// All values by rows, of a matrix small enough to lie on one rank; nothing on the others.
-Values dense(const std::string& path) {
-  const auto A = read_matrix<Complex64>(path, world());
-  Values values(A.local_rows() * A.columns()), column(A.local_rows());
-  const Range own = own_scalars(A.domain());
-  for (Index j = 0; j < A.columns(); ++j) {
-    Values unit(own.size());
-    if (own.contains(j)) unit[j - own.first] = 1;
-    A.apply(as_reals(unit), as_reals(column));
-    for (Index i = 0; i < A.local_rows(); ++i) values[i * A.columns() + j] = column[i];
-  }
-  return values;
-}
-
-using test::error_of;
-
-class MatrixFilesOnRanks : public testing::Test {
- protected:
-  MatrixFilesOnRanks() {
-    on_root([&] { std::filesystem::create_directory(folder_); });
-  }
-  ~MatrixFilesOnRanks() override {
-    on_root([&] { std::filesystem::remove_all(folder_); });
-  }
-
-  static void on_root(FunctionRef<void()> work) {
-    world().together([] {});
-    world().together([&] {
-      if (world().is_root()) work();
-    });
-  }
-
-  std::string path(const std::string& name) const { return folder_ + "/" + name; }
-
-  std::string file(const std::string& bytes, const std::string& name = "file.mtx") const {
-    on_root([&] { std::ofstream(path(name), std::ios::binary) << bytes; });
-    return path(name);
-  }
-
-  std::string gzipped(const std::string& bytes) const {
-    const std::string plain = file(bytes, "packed.mtx");
-    on_root([&] { EXPECT_EQ(std::system(("gzip -1f " + plain).c_str()), 0); });
-    return plain + ".gz";
-  }
-
-  static void expect_matrix(const std::string& path, const Values& expected) {
-    if (const Values found = dense(path); !found.empty()) {
-      EXPECT_EQ(found, expected);
-    }
-  }
-
-  static void expect_refused(const std::string& path, const std::string& phrase) {
-    EXPECT_PRED_FORMAT2(testing::IsSubstring, phrase,
-                        error_of([&] { read_matrix<Complex64>(path, world()); }));
-  }
-
-  static void expect_vector(const std::string& path, const Values& expected) {
-    const Space space(2 * std::ssize(expected), world(), Field::complex);
-    const Buffer<double> part = read_vector(path, space);
-    EXPECT_TRUE(std::equal(part.begin(), part.end(), as_reals(expected).begin() + space.first())) << path;
-  }
-
-  static std::string vector_error(const std::string& path, Index length) {
-    return error_of([&] { read_vector(path, Space(length, world())); });
-  }
-
- private:
-  std::string folder_ =
-      testing::TempDir() + "eigenstep-matrices-" + std::to_string(world().gather(getpid())[0]);
-};
 
 TEST_F(MatrixFilesOnRanks, HowTheTextIsSavedDoesNotMatter) {
   const std::string clean = general + "2 3 3\n1 1 1.5\n2 3 -2\n1 2 4\n";
@@ -185,7 +83,7 @@ TEST_F(MatrixFilesOnRanks, RefusesWithTheLineAndTheCause) {
                  "100000000000000 x 100000000000000");
   expect_refused(file("%%MatrixMarket matrix array real general\n9000000000 9000000000\n"), "past the limit");
   expect_refused(file(""), "is empty");
-  expect_refused(file("1 1 1\n"), "line 1: '1 1 1' is not a Matrix Market banner");
+  expect_refused(file("1 1\n"), "line 1: '1 1' is not a Matrix Market banner");
   expect_refused(world().rank() == world().size() - 1 ? path("missing.mtx") : path("file.mtx"),
                  "no such file");
 
@@ -274,7 +172,7 @@ TEST_F(MatrixFilesOnRanks, SeveralColumnsComeBackInTheirOrder) {
       for (Index i = 0; i < space.local_size(); ++i)
         part.push_back(random_uniform(column, space.first() + i));
     }
-    for (const char* name : {"x.mtx", "x.npy"}) {
+    for (const char* name : {"x.mtx", "x.npy", "x.txt", "x.csv", "x.txt.gz"}) {
       io::Outputs outputs(world());
       io::add_vector(outputs, path(name), space, part, columns);
       outputs.commit();

@@ -90,5 +90,9 @@ def write_array(path: Path, array: ArrayLike, *, axes: str | None = None, scan: 
 
 
 def read_matrix(path: Path, *, comm: Any = None) -> SparseMatrix:
-    """Reads Matrix Market, gzipped or not, SciPy's .npz or a dense .npy. With `comm`, the ranks share it."""
+    """Reads a matrix in any format of docs/matrix-files.md. With `comm`, the ranks share it.
+
+    The formats are Matrix Market, MATLAB, Harwell-Boeing, Rutherford-Boeing, PETSc binary, lines of
+    `i j value`, SciPy's .npz and a dense .npy. "model.mat:K" names a variable of a MAT file.
+    """
     return SparseMatrix(_core.read_matrix(os.fsencode(path), comm=comm), comm=comm)

@@ -65,11 +65,15 @@ void check_element_sizes(const InputFile& file) {
 
 }  // namespace
 
+std::vector<Variable> list_mat_variables(const InputFile& file) {
+  check_element_sizes(file);
+  return load_module(file.path()).list_mat(file.path());
+}
+
 std::vector<StoredArray> list_mat(const std::string& path) {
-  check_element_sizes(InputFile(path));
   std::vector<StoredArray> arrays;
-  for (const Variable& variable : load_module(path).list_mat(path)) {
-    arrays.push_back(from_variable(path, variable, true));
+  for (const Variable& variable : list_mat_variables(InputFile(path))) {
+    if (!variable.is_sparse) arrays.push_back(from_variable(path, variable, true));
   }
   return arrays;
 }

@@ -9,6 +9,8 @@
 namespace eigenstep::io {
 
 /// The arrays of numbers, also those inside structs, which are called as in MATLAB: scan.kspace.
+std::vector<Variable> list_mat_variables(const InputFile& file);
+/// Those that are not sparse.
 std::vector<StoredArray> list_mat(const std::string& path);
 
 /// One array of singles in version 5, without its axes of length 1.

@@ -87,13 +87,4 @@ std::vector<StoredArray> list_npz(const std::string& path) {
   return arrays;
 }
 
-bool is_sparse_npz(const std::string& path) {
-  try {
-    const std::map<std::string, ZipMember> members = list_zip_members(InputFile(path));
-    return members.contains("format.npy") || members.contains("shape.npy") || members.contains("indptr.npy");
-  } catch (const Error&) {
-    return true;
-  }
-}
-
 }  // namespace eigenstep::io

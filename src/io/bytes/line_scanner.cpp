@@ -43,9 +43,21 @@ double finite_real(std::string_view part, std::string_view word, const char* wha
 
 }  // namespace
 
+bool begins_with_cell_error(std::string_view text) {
+  constexpr std::size_t longest = 16;
+  const std::string_view word = text.substr(0, text.substr(0, longest).find_first_of(" \t\r\n,;\""));
+  if (word.size() < 3 || word.size() > longest || word[0] != '#') return false;
+  // They are translated, but keep their capitals and their last sign.
+  const bool is_capitals =
+      std::none_of(word.begin(), word.end(), [](char c) { return c >= 'a' && c <= 'z'; });
+  return is_capitals &&
+         (word.ends_with('!') || word.ends_with('?') || word.starts_with("#N/") || word == "#NV");
+}
+
 std::string_view LineScanner::word() {
   if (at_end_of_line()) return {};
   const char* first = next_;
+  if (*next_ == '#') ++next_;
   while (!is_blank(*next_) && *next_ != '\n' && *next_ != '%' && *next_ != '#') ++next_;
   return {first, next_};
 }
@@ -73,7 +85,8 @@ std::complex<double> LineScanner::complex_word(const char* what) {
   const std::string_view whole = required_word(what);
   std::string_view text = whole;
   if (text.starts_with('(') && text.ends_with(')')) text = text.substr(1, text.size() - 2);
-  if (!text.ends_with('j') && !text.ends_with('i')) return finite_real(text, whole, what);
+  // A real number keeps its parentheses, and is refused: spreadsheets write negative numbers so.
+  if (!text.ends_with('j') && !text.ends_with('i')) return finite_real(whole, whole, what);
   text.remove_suffix(1);
   const auto starts_a_part = [&](std::size_t at) {
     return (text[at] == '+' || text[at] == '-') && std::string_view("eEdD").find(text[at - 1]) == text.npos;

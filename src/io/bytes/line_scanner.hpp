@@ -18,24 +18,35 @@ class BadLine : public Error {
   using Error::Error;
 };
 
+/// Whether `text` begins with what a spreadsheet shows for a failed formula, such as #N/A or #DIV/0!.
+bool begins_with_cell_error(std::string_view text);
+
 /// Reads words and numbers from lines of text, each of which ends in '\n'. A comment runs from % or # to the
-/// end of its line. The usual spellings are inline, and every other goes to a slower twin that may throw
-/// BadLine.
+/// end of its line, but #N/A and its kind are words. The usual spellings are inline, and every other goes to
+/// a slower twin that may throw BadLine.
 class LineScanner {
  public:
-  explicit LineScanner(std::string_view lines) : next_(lines.data()), end_(lines.data() + lines.size()) {}
+  explicit LineScanner(std::string_view lines)
+      : line_(lines.data()), next_(line_), end_(lines.data() + lines.size()) {}
 
   bool at_end() const { return next_ == end_; }
 
   /// Whether the line has nothing more but blanks and a comment.
   bool at_end_of_line() {
     skip_blanks();
-    return *next_ == '\n' || *next_ == '%' || *next_ == '#';
+    return *next_ == '\n' || *next_ == '%' || (*next_ == '#' && !begins_with_cell_error({next_, end_}));
+  }
+
+  bool is_at(char c) const { return *next_ == c; }
+
+  /// The line that it is in, with its '\n'.
+  std::string_view whole_line() const {
+    return {line_, static_cast<const char*>(std::memchr(next_, '\n', end_ - next_)) + 1};
   }
 
   void next_line() {
     if (*next_ != '\n') next_ = static_cast<const char*>(std::memchr(next_, '\n', end_ - next_));
-    ++next_;
+    line_ = ++next_;
   }
 
   /// Empty at the end of the line.
@@ -120,6 +131,7 @@ class LineScanner {
   Index unusual_whole_number(const char* what);
   double unusual_real(const char* what);
 
+  const char* line_;
   const char* next_;
   const char* end_;
   /// A file that has one longer number mostly has no other kind, so the attempt is not made again.

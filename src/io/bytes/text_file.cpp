@@ -74,16 +74,36 @@ bool TextFile::read_more(Index count) {
   return pending_.size() > from;
 }
 
-std::optional<std::string_view> TextFile::peek_line() {
+/// Of the line that begins `start` bytes into the unused text, with its '\n'. 0 at the end of the file.
+std::size_t TextFile::line_length(std::size_t start) {
   for (std::size_t searched = 0;;) {
-    const std::string_view rest = std::string_view(pending_).substr(used_);
-    if (const auto end = rest.find('\n', searched); end != rest.npos) return rest.substr(0, end + 1);
+    const std::string_view rest = std::string_view(pending_).substr(used_ + start);
+    if (const auto end = rest.find('\n', searched); end != rest.npos) return end + 1;
     searched = rest.size();
     check_line_length(std::ssize(rest), path());
     if (read_more(small_read)) continue;
-    if (pending_.empty()) return std::nullopt;
+    if (pending_.size() == start) return 0;
     pending_ += '\n';
   }
+}
+
+std::optional<std::string_view> TextFile::peek_line() {
+  const std::size_t length = line_length(0);
+  return length == 0 ? std::nullopt : std::optional(std::string_view(pending_).substr(used_, length));
+}
+
+std::vector<std::string_view> TextFile::peek_lines(Index count) {
+  std::vector<std::size_t> starts{0};
+  while (std::ssize(starts) <= count && (starts.size() <= 4 || starts.back() < streamed_piece)) {
+    const std::size_t length = line_length(starts.back());
+    if (length == 0) break;
+    starts.push_back(starts.back() + length);
+  }
+  std::vector<std::string_view> lines;
+  for (std::size_t i = 1; i < starts.size(); ++i) {
+    lines.push_back(std::string_view(pending_).substr(used_ + starts[i - 1], starts[i] - starts[i - 1]));
+  }
+  return lines;
 }
 
 void TextFile::skip_line() {

@@ -31,6 +31,8 @@ class TextFile {
 
   /// The next line with its '\n', good until the next call. Nothing at the end of the file.
   std::optional<std::string_view> peek_line();
+  /// The same for up to `count` lines. It gives fewer, but at least four, if they are very long.
+  std::vector<std::string_view> peek_lines(Index count);
   void skip_line();
   Index lines_skipped() const { return lines_skipped_; }
 
@@ -42,6 +44,7 @@ class TextFile {
 
   void detect_encoding();
   bool read_more(Index count);
+  std::size_t line_length(std::size_t start);
   void narrow_utf16(std::size_t from);
   bool next_streamed_piece(Piece& piece);
   bool next_plain_piece(Piece& piece);

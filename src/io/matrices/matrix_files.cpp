@@ -1,82 +1,15 @@
 #include "io/matrices/matrix_files.hpp"
 
-#include <unistd.h>
-
 #include <eigenstep/sparse_io.hpp>
 
 #include "core/memory.hpp"
 #include "io/bytes/messages.hpp"
-#include "io/bytes/output_file.hpp"
-#include "io/bytes/zip_archive.hpp"
-#include "io/matrices/bare_text.hpp"
-#include "io/matrices/matrix_market.hpp"
-#include "io/matrices/numpy_matrix.hpp"
 #include "sparse/matrix/sorted_entries.hpp"
 #include "sparse/storage/packed_matrix.hpp"
 #include "sparse/storage/scalars.hpp"
 
 namespace eigenstep::io {
 namespace {
-
-enum class Wanted { matrix, vector };
-
-/// Passes over blank lines, which mean nothing in either kind of text.
-bool begins_with_banner(TextFile& file) {
-  for (; const auto line = file.peek_line(); file.skip_line()) {
-    if (line->find_first_not_of(" \t\r\n") != line->npos) return resembles_matrix_market_banner(*line);
-  }
-  return false;
-}
-
-void refuse_other_formats(const std::string& path, std::string_view start) {
-  if (start.starts_with("BZh") || start.starts_with("\xfd\x37zXZ") || start.starts_with("\x28\xb5\x2f\xfd")) {
-    fail(path, "is compressed, but not by gzip; unpack it first");
-  }
-  if (start.starts_with("MATLAB") || start.starts_with("\x89HDF")) {
-    fail(path, "is a MATLAB or HDF5 file; save the matrix or vector as Matrix Market, .npz or .npy");
-  }
-}
-
-void refuse_tar(TextFile& file) {
-  constexpr std::size_t mark_offset = 257;
-  const std::string_view line = file.peek_line().value_or("");
-  if (line.size() > mark_offset && line.substr(mark_offset).starts_with("ustar")) {
-    fail(file.path(), "is a tar archive; unpack it with 'tar xf', and name the .mtx file inside");
-  }
-}
-
-/// A rank that sees another file under the same name would otherwise take another path, and hang the rest.
-void check_same_file(const std::string& path, const Communicator& ranks, const std::string& start,
-                     Index size) {
-  for (const auto& other : ranks.gather(
-           std::array<std::size_t, 2>{std::hash<std::string>{}(start), static_cast<std::size_t>(size)})) {
-    if (other[0] != std::hash<std::string>{}(start) || other[1] != static_cast<std::size_t>(size)) {
-      fail(path, "is not the same file on all ranks; put it on a file system that they share");
-    }
-  }
-}
-
-AnyEntryList read_entries(const std::string& path, Wanted wanted, const Communicator& ranks) {
-  std::optional<InputFile> file;
-  std::string start;
-  ranks.together([&] { start = file.emplace(path).head(4096); });
-  check_same_file(path, ranks, start, file->size());
-  refuse_other_formats(path, start);
-
-  if (is_zip(start) || start.starts_with("\x93NUMPY")) {
-    AnyEntryList list;
-    ranks.together(
-        [&] { list = is_zip(start) ? read_npz_entries(*file, ranks) : read_npy_entries(*file, ranks); });
-    return list;
-  }
-  std::optional<TextFile> text;
-  bool is_bare = false;
-  ranks.together([&] {
-    refuse_tar(text.emplace(path, ranks));
-    is_bare = wanted == Wanted::vector && !begins_with_banner(*text);
-  });
-  return is_bare ? read_bare_text(*text, ranks) : read_matrix_market(*text, ranks);
-}
 
 /// A file with a symmetry may give each pair in either triangle. If it gives both, some programs add them and
 /// some do not, and either guess could halve or double the matrix in silence.
@@ -110,7 +43,7 @@ void refuse_pairs_given_twice(const EntryList<Scalar>& list, const Communicator&
         if (count.real() == 0 || count.imag() == 0) continue;
         throw Error(
             fmt::format("it lists both ({0}, {1}) and ({1}, {0}), though its symmetry gives each from "
-                        "the other; keep one triangle, or end the banner with 'general'",
+                        "the other; keep one triangle, or declare the matrix general",
                         counts.packed().rows_of(block).first + row + 1, column + 1));
       }
     }
@@ -165,22 +98,35 @@ Buffer<double> distribute_entries(EntryList<Scalar> list, const Space& space) {
 
 }  // namespace
 
-std::string file_of(const std::string& name) {
-  const std::size_t colon = name.rfind(':');
-  const bool names_a_variable =
-      colon != name.npos && access(name.c_str(), F_OK) != 0 && extension_of(name.substr(0, colon)) == ".mat";
-  return names_a_variable ? name.substr(0, colon) : name;
+MatrixFile read_matrix_file(const std::string& name, Wanted wanted, const Communicator& ranks) {
+  MatrixContents contents = read_contents(name, wanted, ranks);
+  const auto assembled = [&] {
+    return std::visit([&](auto& list) { return assemble_file(std::move(list), ranks); }, contents.entries);
+  };
+  MatrixFile file{about_file(name, assembled), contents.format, contents.notes};
+  if (wanted == Wanted::system && contents.right_hand_side) {
+    const std::string& variable = contents.right_hand_side_variable;
+    file.right_hand_side.emplace(MatrixContents{std::move(*contents.right_hand_side)},
+                                 variable.empty() ? name : file_of(name) + ':' + variable);
+  }
+  return file;
 }
 
-AnyMatrix read_any_matrix(const std::string& path, const Communicator& ranks) {
-  AnyEntryList entries = read_entries(path, Wanted::matrix, ranks);
-  return about_file(path, [&] {
-    return std::visit([&](auto& list) { return assemble_file(std::move(list), ranks); }, entries);
-  });
+AnyMatrix read_any_matrix(const std::string& name, const Communicator& ranks) {
+  return read_matrix_file(name, Wanted::matrix, ranks).matrix;
 }
 
-VectorFile::VectorFile(std::string path, const Communicator& ranks)
-    : path_(std::move(path)), entries_(read_entries(path_, Wanted::vector, ranks)) {}
+VectorFile::VectorFile(MatrixContents contents, std::string name)
+    : path_(std::move(name)),
+      entries_(std::move(contents.right_hand_side ? *contents.right_hand_side : contents.entries)),
+      notes_(std::move(contents.notes)),
+      surplus_row_hint_(std::move(contents.surplus_row_hint)),
+      missing_row_hint_(std::move(contents.missing_row_hint)) {
+  if (contents.right_hand_side) notes_.emplace_back("read from the right-hand side that follows its matrix");
+}
+
+VectorFile::VectorFile(const std::string& name, const Communicator& ranks, Wanted wanted)
+    : VectorFile(read_contents(name, wanted, ranks), name) {}
 
 Index VectorFile::length() const {
   const auto [rows, columns] = shape();
@@ -195,13 +141,15 @@ Index VectorFile::columns_in(const Space& space, std::string_view counted_as) co
   const Index needed = scalar_count(space);
   if (rows == needed && columns > 0) return columns;
   if (rows == 1 && columns == needed) return 1;
+  const bool has_surplus_row = rows == needed + 1 || (rows == 2 && columns == needed);
+  std::string hint = has_surplus_row ? surplus_row_hint_ : rows == needed - 1 ? missing_row_hint_ : "";
   if (rows == 1 || columns == 1) {
-    fail(path_, "has {}, and needs {}, one for each of the matrix's {}", counted(rows * columns, "value"),
-         needed, counted_as);
+    fail(path_, "has {}, and needs {}, one for each of the matrix's {}{}", counted(rows * columns, "value"),
+         needed, counted_as, hint);
   }
-  fail(path_, "is {} x {}, and needs {}, one for each of the matrix's {}{}", rows, columns,
-       counted(needed, "row"), counted_as,
-       columns == needed ? "; each vector is a column, so transpose it" : "");
+  if (columns == needed) hint = "; each vector is a column, so transpose it" + hint;
+  fail(path_, "is a table of {} x {}, and needs {}, one for each of the matrix's {}{}", rows, columns,
+       counted(needed, "row"), counted_as, hint);
 }
 
 Buffer<double> VectorFile::distribute(const Space& space, std::string_view counted_as) && {

@@ -4,25 +4,22 @@
 
 #include <string>
 
+#include "io/matrices/matrix_formats.hpp"
 #include "sparse/matrix/any_matrix.hpp"
-#include "sparse/matrix/entry_list.hpp"
 
 namespace eigenstep::io {
 
-/// `name` without the variable that may follow a MAT file's name, as in system.mat:Problem.A.
-std::string file_of(const std::string& name);
-
-AnyMatrix read_any_matrix(const std::string& path, const Communicator& ranks);
-
+/// One vector or several, before they are shared out among the ranks.
 class VectorFile {
  public:
-  VectorFile(std::string path, const Communicator& ranks);
+  VectorFile(const std::string& name, const Communicator& ranks, Wanted wanted = Wanted::vector);
+  VectorFile(MatrixContents contents, std::string name);
+
+  const std::string& name() const { return path_; }
+  /// What the reader chose or assumed.
+  const std::vector<std::string>& notes() const { return notes_; }
 
   bool is_complex() const { return entries_.index() == 1; }
-  Index size() const {
-    return std::visit([](const auto& list) { return list.rows * list.columns; }, entries_);
-  }
-
   /// Its rows and columns.
   std::array<Index, 2> shape() const {
     return std::visit([](const auto& list) { return std::array{list.rows, list.columns}; }, entries_);
@@ -40,6 +37,21 @@ class VectorFile {
  private:
   std::string path_;
   AnyEntryList entries_;
+  std::vector<std::string> notes_;
+  std::string surplus_row_hint_, missing_row_hint_;
 };
+
+struct MatrixFile {
+  AnyMatrix matrix;
+  std::string format;
+  /// What the reader chose or assumed.
+  std::vector<std::string> notes;
+  /// Only if a system is wanted, and the file holds one.
+  std::optional<VectorFile> right_hand_side;
+};
+
+MatrixFile read_matrix_file(const std::string& name, Wanted wanted, const Communicator& ranks);
+
+AnyMatrix read_any_matrix(const std::string& name, const Communicator& ranks);
 
 }  // namespace eigenstep::io

@@ -1,6 +1,6 @@
-#include "io/matrices/matrix_market.hpp"
-
-#include <cctype>
+// The Matrix Market exchange format (Boisvert, Pozo and Remington, 1996), with its `vector` objects, and with
+// the %%AMGX line by which NVIDIA's AMGX appends a diagonal, b and x to the entries.
+#include <algorithm>
 
 #include "io/bytes/limits.hpp"
 #include "io/bytes/messages.hpp"
@@ -19,15 +19,13 @@ struct Header {
   Index rows = 0;
   Index columns = 1;
   Index entries = 0;
+
+  /// What the %%AMGX line says: the first index, and the vectors that follow the entries, in this order.
+  Index base = 1;
+  bool has_diagonal = false, has_right_hand_side = false, has_solution = false;
 };
 
 constexpr const char* usual_banner = "'%%MatrixMarket matrix coordinate real general'";
-
-std::string lower_case(std::string_view text) {
-  std::string lower(text);
-  for (char& c : lower) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-  return lower;
-}
 
 template <class Meaning>
 Meaning keyword(LineScanner& scanner, const char* what,
@@ -111,12 +109,33 @@ void parse_sizes(LineScanner& scanner, Header& header) {
   header.entries = values_before(header, header.columns);
 }
 
+void parse_amgx_line(std::string_view line, Header& header) {
+  LineScanner scanner(line.substr(2));
+  bool has_blocks = false;
+  for (scanner.word(); !scanner.at_end_of_line();) {
+    const std::string word = lower_case(scanner.word());
+    header.has_diagonal |= word == "diagonal";
+    header.has_right_hand_side |= word == "rhs";
+    header.has_solution |= word == "solution";
+    if (word == "base0") header.base = 0;
+    has_blocks |= word != "1" && word.find_first_not_of("0123456789") == word.npos;
+  }
+  if (header.has_diagonal && (has_blocks || header.symmetry != Symmetry::general)) {
+    throw BadLine(
+        "a diagonal that is stored apart is read only for a general matrix with blocks of 1 x 1; "
+        "list it among the entries");
+  }
+}
+
 Header read_header(TextFile& file) {
   std::optional<Header> header;
   try {
     for (; const auto line = file.peek_line(); file.skip_line()) {
       LineScanner scanner(*line);
       if (!header && line->find_first_not_of(" \t\r\n") != line->npos) header = parse_banner(*line);
+      if (header && !header->is_array && (line->starts_with("%%AMGX") || line->starts_with("%%NVAMG"))) {
+        parse_amgx_line(*line, *header);
+      }
       if (scanner.at_end_of_line()) continue;
       if (!header) header = parse_banner(*line);
       parse_sizes(scanner, *header);
@@ -126,13 +145,11 @@ Header read_header(TextFile& file) {
   } catch (const BadLine& bad) {
     fail(file.path(), "line {}: {}", file.lines_skipped() + 1, bad.what());
   }
-  if (!header)
-    fail(file.path(), "is empty; a Matrix Market file begins with a line such as {}", usual_banner);
   fail(file.path(), "line {}: the file ends before the line that gives its sizes", file.lines_skipped());
 }
 
-[[noreturn]] void refuse_index(Index index, Index count, const char* what) {
-  throw BadLine(fmt::format("{} is {}, outside 1 to {}{}", what, index, count,
+[[noreturn]] void refuse_index(Index index, Index base, Index count, const char* what) {
+  throw BadLine(fmt::format("{} is {}, outside {} to {}{}", what, index, base, base + count - 1,
                             index == 0 ? "; Matrix Market counts from 1" : "; check the header's sizes"));
 }
 
@@ -144,30 +161,21 @@ Header read_header(TextFile& file) {
   throw BadLine(fmt::format("'{}' follows the entry; {}", printable(scanner.word()), remedy));
 }
 
-[[gnu::always_inline]] inline Index parse_index(LineScanner& scanner, Index count, const char* what) {
+[[gnu::always_inline]] inline Index parse_index(LineScanner& scanner, Index base, Index count,
+                                                const char* what) {
   const Index index = scanner.whole_number(what);
-  if (index < 1 || index > count) refuse_index(index, count, what);
-  return index - 1;
-}
-
-/// Why a diagonal entry cannot have this value, if it cannot.
-template <class Scalar>
-const char* diagonal_fault(Symmetry symmetry, Scalar value) {
-  if (symmetry == Symmetry::skew_symmetric && value != Scalar{}) {
-    return "a skew-symmetric matrix has zeros on its diagonal; correct the entry, or the banner";
-  }
-  // A product such as B Bᴴ leaves rounding errors in the imaginary part.
-  if (symmetry == Symmetry::hermitian && std::abs(std::imag(value)) > 0x1p-46 * std::abs(std::real(value))) {
-    return "a Hermitian matrix has a real diagonal; correct the entry, or the banner";
-  }
-  return nullptr;
+  if (index < base || index >= base + count) refuse_index(index, base, count, what);
+  return index - base;
 }
 
 template <class Scalar>
-void parse_entry(LineScanner& scanner, const Header& header, Entry<Scalar>& entry) {
+[[gnu::always_inline]] inline void parse_entry(LineScanner& scanner, const Header& header,
+                                               Entry<Scalar>& entry) {
   if (!header.is_array) {
-    entry.row = parse_index(scanner, header.rows, header.is_vector ? "the index" : "the row index");
-    if (!header.is_vector) entry.column = parse_index(scanner, header.columns, "the column index");
+    entry.row =
+        parse_index(scanner, header.base, header.rows, header.is_vector ? "the index" : "the row index");
+    if (!header.is_vector)
+      entry.column = parse_index(scanner, header.base, header.columns, "the column index");
   }
   entry.value = header.field == ValueKind::pattern ? 1 : scanner.real("the value");
   if constexpr (!std::is_same_v<Scalar, double>) entry.value.imag(scanner.real("the imaginary part"));
@@ -213,18 +221,105 @@ EntryList<Scalar> read_entries(TextFile& file, const Header& header, const Commu
   return {header.rows, header.columns, header.symmetry, std::move(text.batches)};
 }
 
-}  // namespace
+/// The row of a value that follows the entries, and so has no indices.
+constexpr Index appended = -1;
 
-bool resembles_matrix_market_banner(std::string_view line) {
-  const std::string start = lower_case(line.substr(0, 200));
-  return start.find("%matrix") != start.npos || start.find("matrixmarket") != start.npos;
+/// AMGX itself writes the length of a vector on the line before it, and its manual does not.
+template <class Scalar>
+void parse_amgx_entry(LineScanner& scanner, const Header& header, Entry<Scalar>& entry) {
+  LineScanner rest = scanner;
+  rest.word();
+  if (header.field == ValueKind::complex) rest.word();
+  if (!rest.at_end_of_line()) return parse_entry(scanner, header, entry);
+  entry = {appended, 0, scanner.real("the value")};
+  if constexpr (!std::is_same_v<Scalar, double>) {
+    if (!scanner.at_end_of_line()) entry.value.imag(scanner.real("the imaginary part"));
+  }
 }
 
-AnyEntryList read_matrix_market(TextFile& file, const Communicator& ranks) {
+/// Where b lies among all the entries and values of the file. It is empty if the file has none.
+Range locate_amgx_right_hand_side(const Header& header, Index total, const std::string& path) {
+  const Index first = header.entries + (header.has_diagonal ? header.rows : 0);
+  const Index b = header.has_right_hand_side ? header.rows : 0, x = header.has_solution ? header.columns : 0;
+  const Index lengths = (b > 0 ? 1 : 0) + (x > 0 ? 1 : 0);
+  if (total == first) return {};
+  if (total == first + b + x) return {first, first + b};
+  if (total == first + b + x + lengths) return {first + 1, first + 1 + b};
+  fail(path,
+       "has {} lines after its sizes, but its header promises {} and then {}; it may have been cut short",
+       total, counted(header.entries, "entry", "entries"), counted(first - header.entries + b + x, "value"));
+}
+
+template <class Scalar>
+MatrixContents read_amgx_system(TextFile& file, const Header& header, const Communicator& ranks) {
+  TextEntries<Scalar> text = parse_entries<Scalar>(
+      file, std::nullopt, ranks, [&header](LineScanner& scanner, std::vector<Entry<Scalar>>& entries) {
+        parse_amgx_entry(scanner, header, entries.emplace_back());
+      });
+  const Range b = locate_amgx_right_hand_side(header, text.total, file.path());
+  std::vector<Entry<Scalar>> kept, values;
+  ranks.together([&] {
+    for (std::size_t batch = 0; batch < text.batches.size(); ++batch) {
+      for (Index place = text.places[batch]; const Entry<Scalar>& entry : text.batches[batch]) {
+        const Index past = place - header.entries;
+        if ((entry.row == appended) != (past >= 0)) {
+          fail(file.path(), "its header promises {}, but entry {} has {}",
+               counted(header.entries, "entry", "entries"), place + 1,
+               past < 0 ? "no indices" : "indices too");
+        }
+        if (past < 0) kept.push_back(entry);
+        if (header.has_diagonal && past >= 0 && past < std::min(header.rows, header.columns)) {
+          kept.push_back({past, past, entry.value});
+        }
+        if (b.contains(place)) values.push_back({place - b.first, 0, entry.value});
+        ++place;
+      }
+      text.batches[batch] = take_batch(kept);
+    }
+  });
+  MatrixContents contents{
+      EntryList<Scalar>{header.rows, header.columns, header.symmetry, std::move(text.batches)}};
+  if (b.empty()) return contents;
+  EntryList<Scalar> vector{header.rows, 1};
+  vector.batches.push_back(take_batch(values));
+  contents.right_hand_side = std::move(vector);
+  return contents;
+}
+
+template <class Scalar>
+MatrixContents read_body(TextFile& file, const Header& header, const Communicator& ranks) {
+  const bool has_vectors = header.has_diagonal || header.has_right_hand_side || header.has_solution;
+  if (has_vectors && !header.is_vector) return read_amgx_system<Scalar>(file, header, ranks);
+  return {read_entries<Scalar>(file, header, ranks)};
+}
+
+/// It takes any attempt at a banner, even below a comment. As bare triplets the file would lose its symmetry.
+bool recognises_matrix_market(const MatrixRequest& request) {
+  for (; const auto line = request.text.peek_line(); request.text.skip_line()) {
+    if (line->find_first_not_of(" \t\r\n") != line->npos) break;
+  }
+  bool is_first = true;
+  for (const std::string_view line : request.text.peek_lines(64)) {
+    const std::string start = lower_case(line.substr(0, 200));
+    const auto has = [&](std::string_view words) { return start.find(words) != start.npos; };
+    if (!request.wants_vector() && (has("matrix coordinate ") || has("%%matrixmarket"))) return true;
+    if (std::exchange(is_first, false) && (has("%matrix") || has("matrixmarket"))) return true;
+  }
+  return false;
+}
+
+MatrixContents read_matrix_market(const MatrixRequest& request) {
   Header header;
-  ranks.together([&] { header = read_header(file); });
-  if (header.field == ValueKind::complex) return read_entries<std::complex<double>>(file, header, ranks);
-  return read_entries<double>(file, header, ranks);
+  request.ranks.together([&] { header = read_header(request.text); });
+  if (header.field == ValueKind::complex)
+    return read_body<std::complex<double>>(request.text, header, request.ranks);
+  return read_body<double>(request.text, header, request.ranks);
+}
+
+}  // namespace
+
+MatrixFormat matrix_market_format() {
+  return {"Matrix Market", recognises_matrix_market, read_matrix_market};
 }
 
 }  // namespace eigenstep::io

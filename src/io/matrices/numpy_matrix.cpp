@@ -1,5 +1,4 @@
-#include "io/matrices/numpy_matrix.hpp"
-
+// Matrices as NumPy and SciPy save them. Each rank keeps an equal share of the stored values.
 #include <zlib.h>
 
 #include <functional>
@@ -8,7 +7,7 @@
 #include "io/bytes/limits.hpp"
 #include "io/bytes/messages.hpp"
 #include "io/bytes/zip_archive.hpp"
-#include "sparse/storage/partition.hpp"
+#include "io/matrices/matrix_format.hpp"
 #include "sparse/storage/scalars.hpp"
 
 namespace eigenstep::io {
@@ -105,13 +104,9 @@ struct Layout {
   std::function<std::optional<Position>(Index)> position_of;
 };
 
-template <class Scalar>
-EntryList<Scalar> read_share(ArrayStream& data, const Layout& layout, const Communicator& ranks) {
-  constexpr std::size_t batch_size = std::size_t{1} << 19;
-  const Index share = divide_up(layout.values, ranks.size());
-  const Range own = overlap({0, layout.values}, {share * ranks.rank(), share * (ranks.rank() + 1)});
-  EntryList<Scalar> list{layout.rows, layout.columns};
-  std::vector<Entry<Scalar>> batch;
+AnyEntryList read_share(ArrayStream& data, const Layout& layout, const Communicator& ranks) {
+  const Range own = own_share(layout.values, ranks);
+  EntryCollector entries(layout.rows, layout.columns, data.header().type.is_complex());
   for (Index at = own.first; at < own.last; ++at) {
     const std::optional<Position> position = layout.position_of(at);
     if (!position) continue;
@@ -123,21 +118,9 @@ EntryList<Scalar> read_share(ArrayStream& data, const Layout& layout, const Comm
     const std::complex<double> value = data.value(at);
     if (!is_finite(value))
       fail(data.name(), "the value at {} is NaN or infinite", describe_position(row, column));
-    if (value == 0.0) continue;
-    if constexpr (std::is_same_v<Scalar, double>) {
-      batch.push_back({row, column, value.real()});
-    } else {
-      batch.push_back({row, column, value});
-    }
-    if (batch.size() == batch_size) list.batches.push_back(take_batch(batch));
+    if (value != 0.0) entries.add(row, column, value);
   }
-  list.batches.push_back(take_batch(batch));
-  return list;
-}
-
-AnyEntryList read_any_share(ArrayStream& data, const Layout& layout, const Communicator& ranks) {
-  if (data.header().type.is_complex()) return read_share<std::complex<double>>(data, layout, ranks);
-  return read_share<double>(data, layout, ranks);
+  return std::move(entries).finish();
 }
 
 /// The arrays of a .npz file. The root verifies them.
@@ -245,8 +228,7 @@ void locate_diagonals(SparseArchive& archive, Layout& layout) {
   };
 }
 
-}  // namespace
-
+/// A dense array of one or two axes. One axis makes a column.
 AnyEntryList read_npy_entries(const InputFile& file, const Communicator& ranks) {
   ArrayStream data(file, {.stored_size = file.size(), .size = file.size()}, file.path(), false);
   const NpyHeader& header = data.header();
@@ -259,9 +241,10 @@ AnyEntryList read_npy_entries(const InputFile& file, const Communicator& ranks) 
   const auto position_of = [&](Index at) {
     return header.fortran_order ? Position{at % rows, at / rows} : Position{at / columns, at % columns};
   };
-  return read_any_share(data, {rows, columns, header.elements, position_of}, ranks);
+  return read_share(data, {rows, columns, header.elements, position_of}, ranks);
 }
 
+/// What scipy.sparse.save_npz writes, in any of its formats.
 AnyEntryList read_npz_entries(const InputFile& file, const Communicator& ranks) {
   SparseArchive archive(file, ranks.is_root());
   const std::string format = archive.format();
@@ -281,9 +264,32 @@ AnyEntryList read_npz_entries(const InputFile& file, const Communicator& ranks) 
   } else {
     fail(file.path(), "its format is '{}', and only csr, csc, coo, bsr and dia are known", printable(format));
   }
-  AnyEntryList list = read_any_share(archive["data"], layout, ranks);
+  AnyEntryList list = read_share(archive["data"], layout, ranks);
   archive.finish();
   return list;
 }
+
+bool recognises_numpy(const MatrixRequest& request) {
+  const std::string start = request.file.head(8);
+  return is_zip(start) || start.starts_with("\x93NUMPY");
+}
+
+MatrixContents read_numpy(const MatrixRequest& request) {
+  MatrixContents contents;
+  request.ranks.together([&] {
+    contents.entries = is_zip(request.file.head(8)) ? read_npz_entries(request.file, request.ranks)
+                                                    : read_npy_entries(request.file, request.ranks);
+  });
+  return contents;
+}
+
+/// A dense array may as well be a scan or an image.
+bool numpy_holds_a_matrix(const MatrixRequest& request) {
+  return is_zip(request.file.head(8)) && list_zip_members(request.file).contains("format.npy");
+}
+
+}  // namespace
+
+MatrixFormat numpy_matrix_format() { return {"NumPy", recognises_numpy, read_numpy, numpy_holds_a_matrix}; }
 
 }  // namespace eigenstep::io

@@ -4,7 +4,6 @@
 #include <limits>
 #include <numeric>
 
-#include "core/memory.hpp"
 #include "io/bytes/messages.hpp"
 
 namespace eigenstep::io {
@@ -13,12 +12,6 @@ Index PieceSummary::line_of(Index entry) const {
   const auto anchor =
       std::find_if(anchors.rbegin(), anchors.rend(), [&](const Anchor& a) { return a.entry <= entry; });
   return anchor->line + (entry - anchor->entry);
-}
-
-void require_room(const TextFile& file, Index count, std::size_t entry_bytes) {
-  constexpr double with_sorted_copy = 1.5;
-  require_memory(with_sorted_copy * static_cast<double>(count) * static_cast<double>(entry_bytes),
-                 fmt::format("{}: reading {} entries", file.path(), count));
 }
 
 Index place_pieces(std::span<PieceSummary> pieces, const TextFile& file, std::optional<Index> promised,

@@ -5,8 +5,7 @@
 
 #include "core/parallel.hpp"
 #include "io/bytes/line_scanner.hpp"
-#include "io/bytes/text_file.hpp"
-#include "sparse/matrix/entry_list.hpp"
+#include "io/matrices/matrix_format.hpp"
 
 namespace eigenstep::io {
 
@@ -34,9 +33,6 @@ struct PieceSummary {
 /// and it is one if that count is not `promised`.
 Index place_pieces(std::span<PieceSummary> pieces, const TextFile& file, std::optional<Index> promised,
                    const Communicator& ranks);
-
-/// Refuses a file of which this rank could not hold and sort `count` entries.
-void require_room(const TextFile& file, Index count, std::size_t entry_bytes);
 
 template <class Scalar>
 struct TextEntries {
@@ -82,7 +78,7 @@ TextEntries<Scalar> parse_entries(TextFile& file, std::optional<Index> promised,
       const std::lock_guard lock(mutex);
       result.total += summary.entries;
       if (!summary.fault.empty() || (promised && result.total > *promised)) refused = true;
-      require_room(file, result.total, sizeof(Entry<Scalar>));
+      require_room(file.path(), result.total, sizeof(Entry<Scalar>));
       result.batches.push_back(std::move(batch));
       summaries.push_back(std::move(summary));
     }
@@ -91,7 +87,7 @@ TextEntries<Scalar> parse_entries(TextFile& file, std::optional<Index> promised,
   ranks.together([&] {
     // A file that is too short for its promise gets a better message at its end.
     if (promised && *promised <= file.most_bytes() / 2)
-      require_room(file, *promised / ranks.size(), sizeof(Entry<Scalar>));
+      require_room(file.path(), *promised / ranks.size(), sizeof(Entry<Scalar>));
     parallel_for(available_threads(), parse_pieces);
   });
   result.total = place_pieces(summaries, file, promised, ranks);

@@ -23,16 +23,6 @@ std::string member_name(hid_t type, unsigned member) {
 
 bool is_number(H5T_class_t kind) { return kind == H5T_FLOAT || kind == H5T_INTEGER; }
 
-/// The names of the real and the imaginary part, which h5py calls r and i, and MATLAB real and imag.
-std::optional<std::array<std::string, 2>> complex_parts(hid_t type) {
-  if (H5Tget_class(type) != H5T_COMPOUND || H5Tget_nmembers(type) != 2) return {};
-  if (!is_number(H5Tget_member_class(type, 0)) || !is_number(H5Tget_member_class(type, 1))) return {};
-  std::array names{member_name(type, 0), member_name(type, 1)};
-  if (names[0].find_first_of("iI") == 0) std::swap(names[0], names[1]);
-  if (names[0].find_first_of("rR") != 0 || names[1].find_first_of("iI") != 0) return {};
-  return names;
-}
-
 void load_dataset(const std::string& path, const std::string& name, Complex* out) {
   const LibraryTurn turn;
   const Handle file = open_file(path), dataset(H5Dopen2(file, name.c_str(), H5P_DEFAULT));
@@ -150,14 +140,16 @@ void add_mat_arrays(hid_t group, const std::string& prefix, const std::string& p
     check(object, path, "a variable");
     const std::string kind = text_attribute(object, "MATLAB_class");
     const auto has = [&](const char* attribute) { return H5Aexists(object, attribute) > 0; };
-    if (kind == "char" || has("MATLAB_empty") || has("MATLAB_sparse") || has("MATLAB_object_decode"))
-      continue;
-    if (H5Iget_type(object) == H5I_GROUP) {
+    if (kind == "char" || has("MATLAB_empty") || has("MATLAB_object_decode")) continue;
+    const std::string whole_name = prefix + name.data();
+    if (H5Iget_type(object) == H5I_GROUP && !has("MATLAB_sparse")) {
       if (std::ranges::count(prefix, '/') < deepest_struct)
-        add_mat_arrays(object, prefix + name.data() + '/', path, visited, found);
-    } else if (auto variable = describe_dataset(object, path, prefix + name.data())) {
+        add_mat_arrays(object, whole_name + '/', path, visited, found);
+    } else if (auto variable = has("MATLAB_sparse") ? describe_mat73_sparse(object, whole_name)
+                                                    : describe_dataset(object, path, whole_name)) {
+      variable->load_in_double = [path, whole_name] { return load_mat73_values(path, whole_name); };
       std::ranges::replace(variable->name, '/', '.');
-      std::ranges::reverse(variable->lengths);
+      if (!variable->is_sparse) std::ranges::reverse(variable->lengths);
       found.push_back(std::move(*variable));
     }
   }
@@ -193,6 +185,15 @@ hid_t open_as_the_caller_did(const std::string& path) {
 }
 
 }  // namespace
+
+std::optional<std::array<std::string, 2>> complex_parts(hid_t type) {
+  if (H5Tget_class(type) != H5T_COMPOUND || H5Tget_nmembers(type) != 2) return {};
+  if (!is_number(H5Tget_member_class(type, 0)) || !is_number(H5Tget_member_class(type, 1))) return {};
+  std::array names{member_name(type, 0), member_name(type, 1)};
+  if (names[0].find_first_of("iI") == 0) std::swap(names[0], names[1]);
+  if (names[0].find_first_of("rR") != 0 || names[1].find_first_of("iI") != 0) return {};
+  return names;
+}
 
 LibraryTurn::LibraryTurn() : lock_(libraries) {
   H5Eget_auto2(H5E_DEFAULT, &printer_, &printer_data_);

@@ -12,6 +12,14 @@
 
 namespace eigenstep::io {
 
+/// The values of an array in a MAT file, as the file has them. Nothing is checked.
+struct MatValues {
+  /// Of a sparse array: where each column starts, and each value's row, counted from 0.
+  std::vector<Index> starts, rows;
+  /// Down the columns. `imaginary` is empty for a real array.
+  std::vector<double> real, imaginary;
+};
+
 /// An array of numbers in a .mat or HDF5 file.
 struct Variable {
   std::string name;
@@ -21,6 +29,12 @@ struct Variable {
   std::function<void(Complex* out)> load;
   /// Whether it is a link to an array that the file also lists under its own name.
   bool is_alias = false;
+
+  /// The rest is for MAT files alone. A sparse array has no `load`.
+  std::function<MatValues()> load_in_double;
+  bool is_sparse = false;
+  /// The longest of a sparse array's three lists, or 0 if only loading tells.
+  Index sparse_size = 0;
 };
 
 struct Hdf5Contents {

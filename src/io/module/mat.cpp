@@ -60,7 +60,9 @@ struct Place {
   std::vector<std::size_t> fields;
 };
 
-void load(const Place& place, const std::vector<Index>& lengths, Complex* out) {
+/// Reads the variable, and shows the array inside it to `use`.
+void with_array(const Place& place, const std::vector<Index>& lengths,
+                FunctionRef<void(const matvar_t*)> use) {
   const LibraryTurn turn;
   const File file = open_mat(place.path);
   const MatVariable variable(Mat_VarRead(file.get(), place.variable.c_str()), Mat_VarFree);
@@ -69,10 +71,64 @@ void load(const Place& place, const std::vector<Index>& lengths, Complex* out) {
   if (array == nullptr || array->data == nullptr || !complaint.empty() || lengths_of(*array) != lengths) {
     fail_as_damaged(place.path);
   }
+  use(array);
+}
+
+mat_complex_split_t parts_of(const matvar_t* array, void* data) {
+  return array->isComplex != 0 && data != nullptr ? *static_cast<mat_complex_split_t*>(data)
+                                                  : mat_complex_split_t{data, nullptr};
+}
+
+std::size_t count_of(const matvar_t* array) {
   std::size_t count = 1;
-  for (const Index length : lengths) count *= length;
-  const auto parts = array->isComplex != 0 ? *static_cast<mat_complex_split_t*>(array->data)
-                                           : mat_complex_split_t{array->data, nullptr};
+  for (const Index length : lengths_of(*array)) count *= length;
+  return count;
+}
+
+/// The values of a sparse array keep the type in which they were stored.
+matio_classes class_of(matio_types type) {
+  constexpr std::array<std::pair<matio_types, matio_classes>, 10> classes{{{MAT_T_DOUBLE, MAT_C_DOUBLE},
+                                                                           {MAT_T_SINGLE, MAT_C_SINGLE},
+                                                                           {MAT_T_INT8, MAT_C_INT8},
+                                                                           {MAT_T_UINT8, MAT_C_UINT8},
+                                                                           {MAT_T_INT16, MAT_C_INT16},
+                                                                           {MAT_T_UINT16, MAT_C_UINT16},
+                                                                           {MAT_T_INT32, MAT_C_INT32},
+                                                                           {MAT_T_UINT32, MAT_C_UINT32},
+                                                                           {MAT_T_INT64, MAT_C_INT64},
+                                                                           {MAT_T_UINT64, MAT_C_UINT64}}};
+  for (const auto& [stored, kind] : classes) {
+    if (stored == type) return kind;
+  }
+  return MAT_C_EMPTY;
+}
+
+MatValues load_in_double(const Place& place, const std::vector<Index>& lengths) {
+  MatValues values;
+  with_array(place, lengths, [&](const matvar_t* array) {
+    const auto* sparse =
+        array->class_type == MAT_C_SPARSE ? static_cast<const mat_sparse_t*>(array->data) : nullptr;
+    if (sparse != nullptr && sparse->jc != nullptr)
+      values.starts.assign(sparse->jc, sparse->jc + sparse->njc);
+    if (sparse != nullptr && sparse->ir != nullptr) values.rows.assign(sparse->ir, sparse->ir + sparse->nir);
+    const mat_complex_split_t parts = parts_of(array, sparse != nullptr ? sparse->data : array->data);
+    const std::size_t count = sparse != nullptr ? sparse->ndata : count_of(array);
+    with_number_type(sparse != nullptr ? class_of(array->data_type) : array->class_type,
+                     [&]<class Number>(Number) {
+                       if (sparse == nullptr && array->nbytes < count * sizeof(Number))
+                         fail_as_damaged(place.path);
+                       if (const auto* part = static_cast<const Number*>(parts.Re))
+                         values.real.assign(part, part + count);
+                       if (const auto* part = static_cast<const Number*>(parts.Im))
+                         values.imaginary.assign(part, part + count);
+                     });
+  });
+  return values;
+}
+
+void copy_elements(const matvar_t* array, const Place& place, Complex* out) {
+  const std::size_t count = count_of(array);
+  const mat_complex_split_t parts = parts_of(array, array->data);
   with_number_type(array->class_type, [&]<class Number>(Number) {
     if (parts.Re == nullptr || array->nbytes < count * sizeof(Number)) fail_as_damaged(place.path);
     const auto *real = static_cast<const Number*>(parts.Re),
@@ -87,13 +143,20 @@ void collect(matvar_t* array, const std::string& name, const Place& place, std::
   using Kind = NumberType::Kind;
   constexpr std::size_t deepest_struct = 8;
   const std::vector<Index> lengths = lengths_of(*array);
-  with_number_type(array->class_type, [&]<class Number>(Number) {
+  const bool is_sparse = array->class_type == MAT_C_SPARSE;
+  with_number_type(is_sparse ? MAT_C_DOUBLE : array->class_type, [&]<class Number>(Number) {
     NumberType type{std::is_floating_point_v<Number> ? Kind::real
                     : std::is_signed_v<Number>       ? Kind::signed_integer
                                                      : Kind::unsigned_integer,
                     sizeof(Number)};
     if (array->isComplex != 0) type = {Kind::complex, 2 * sizeof(Number)};
-    found.push_back({name, lengths, type, [place, lengths](Complex* out) { load(place, lengths, out); }});
+    Variable& variable =
+        found.emplace_back(Variable{.name = name, .lengths = lengths, .type = type, .is_sparse = is_sparse});
+    variable.load_in_double = [place, lengths] { return load_in_double(place, lengths); };
+    if (is_sparse) return;
+    variable.load = [place, lengths](Complex* out) {
+      with_array(place, lengths, [&](const matvar_t* loaded) { copy_elements(loaded, place, out); });
+    };
   });
   if (array->class_type != MAT_C_STRUCT || lengths != std::vector<Index>{1, 1} || array->data == nullptr)
     return;

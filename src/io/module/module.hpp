@@ -47,6 +47,8 @@ Handle open_file(const std::string& path);
 void register_filters();
 /// Throws Error, with the filter's name, if a dataset needs one that is missing.
 void require_filters(hid_t dataset, const std::string& path);
+/// The names of the real and the imaginary part, which h5py calls r and i, and MATLAB real and imag.
+std::optional<std::array<std::string, 2>> complex_parts(hid_t type);
 /// The one string that a dataset holds.
 std::string read_text(hid_t file, const std::string& dataset, const std::string& path);
 
@@ -55,6 +57,9 @@ RawHeader parse_ismrmrd_header(const std::string& xml, const std::string& path);
 std::vector<Variable> list_variables(const std::string& path);
 /// The arrays of a MAT file of version 7.3, or nothing if the file is not HDF5.
 std::optional<std::vector<Variable>> list_mat73(const std::string& path);
+/// Nothing if the group lacks a part of a sparse array.
+std::optional<Variable> describe_mat73_sparse(hid_t group, const std::string& name);
+MatValues load_mat73_values(const std::string& path, const std::string& name);
 Hdf5Contents list_hdf5(const std::string& path);
 RawData open_ismrmrd(const std::string& path, const std::string& group);
 std::vector<std::byte> encode_ismrmrd(const RawData& raw);
