@@ -55,17 +55,17 @@ def recon(folder: Path, *options: str | float | Path, kspace: str = "kspace") ->
     ]
 
 
-def sweep(folder: Path, error: Callable[[], float]) -> Row:
+def sweep(command: Command, error: Callable[[], float], step: float = STEP) -> Row:
     """From the chosen lambda both ways, until the error has risen for three steps or has stopped moving."""
-    chosen = report_of(recon(folder))["lambda"]
+    chosen = report_of(command)["lambda"]
 
     @cache
     def error_at(penalty: float) -> float:
-        run(recon(folder, "--lambda", penalty))
+        run([*command, "--lambda", penalty])
         return error()
 
     best = chosen
-    for factor in (STEP, 1 / STEP):
+    for factor in (step, 1 / step):
         penalty, misses = chosen, 0
         while misses < 3:
             penalty *= factor
@@ -89,7 +89,7 @@ def sweep_simulated(title: str, noise: float) -> Row:
     return {
         "scan": title,
         "noise": str(noise),
-        **sweep(folder, lambda: float(np.linalg.norm(read_cfl(folder / "image") - truth))),
+        **sweep(recon(folder), lambda: float(np.linalg.norm(read_cfl(folder / "image") - truth))),
     }
 
 
@@ -136,7 +136,7 @@ def sweep_real(path: Path) -> Iterator[Row]:
         run([EIGENSTEP, "maps", folder / "kspace", folder / "maps", "--sets", 1])
         yield {
             "scan": f"{path.stem}, {title}",
-            **sweep(folder, lambda: magnitude_error(folder / "image", folder / "truth")),
+            **sweep(recon(folder), lambda: magnitude_error(folder / "image", folder / "truth")),
         }
 
 

@@ -54,7 +54,8 @@ check() {
   while read -r name words; do
     read -ra words <<<"$words"
     width=$([[ ${words[0]} == solve ]] && echo 8 || echo 4)
-    "$eigenstep" "${words[@]}" --quiet
+    # Where the maps or the mask have changed since, the archive holds the image that its own release made.
+    if [[ -f $name.npy ]]; then cp "$name.npy" out.npy; else "$eigenstep" "${words[@]}" --quiet; fi
     numbers "$width" >expected.txt
     "$eigenstep" "${words[@]}" --checkpoint "$name" --report report.json --quiet
     grep -q '"resumed": true' report.json

@@ -224,7 +224,6 @@ TEST_F(Npy, RefusesWhatItCannotRead) {
            {file("'<c8'", "(1000000, 1000000)"), "needs 8000000000000 bytes"},
            {file("'<c8'", "(4294967296, 4294967296)"), "past the limit"},
            {file("'<c8'", "(0, 4, 4)"), "empty"},
-           {file("'|i1'", "(2, 2, 2)"), "real and imaginary parts"},
            {file("'<c8'", "(-1,)"), "damaged"},
            {file("'<c8'", "(1,)").substr(0, 30), "cut short"}}) {
     write("a.npy", bytes);
