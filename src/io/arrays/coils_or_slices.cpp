@@ -105,7 +105,7 @@ bool holds_slices(const StoredArray& kspace) {
     best_from_place = std::min(best_from_place, from_place->share);
     const double noise = edge_power(kspace, read, (count - used) / 2 + turn);
     exceeds_noise = exceeds_noise || is_exact || from_nearby->power > 3 * noise;
-    std::ranges::rotate(planes, planes.begin() + 1);
+    std::rotate(planes.begin(), planes.begin() + 1, planes.end());
   }
   return exceeds_noise && best_from_place < 0.5;
 }
