@@ -1,4 +1,7 @@
 // eigenstep info: what a file holds, and how the other subcommands would take it.
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include <algorithm>
 
 #include "common/command.hpp"
@@ -18,6 +21,12 @@ std::string describe(const io::RawSpace& space) {
   const auto& view = space.field_of_view;
   return fmt::format("{} over {:g} x {:g} x {:g} mm", io::describe_lengths(space.matrix), view[0], view[1],
                      view[2]);
+}
+
+std::string describe(const std::string& text) { return text; }
+std::string describe(double number) { return fmt::format("{:g}", number); }
+std::string describe(const std::vector<double>& numbers) {
+  return fmt::format("{:g}", fmt::join(numbers, ", "));
 }
 
 /// The share of the grid at which some coil of the first image is not zero.
@@ -43,8 +52,9 @@ class Info final : public Command {
   void declare(Arguments& arguments) override {
     arguments.describe("Show what a file holds, and how its axes would be taken");
     arguments.example("eigenstep info scan.h5", "a raw file's header, and the preparation that it would get");
+    arguments.example("eigenstep info meas.dat --variable 1", "the first measurement in a Siemens file");
     arguments.example("eigenstep info scan.mat --variable raw", "one of several arrays");
-    arguments.add("FILE", path_, "A scan or an array (.cfl, .npy, .mat, .h5), a matrix or a vector")
+    arguments.add("FILE", path_, "A scan or an array (.cfl, .npy, .mat, .h5, .dat), a matrix or a vector")
         .required()
         .input(ProblemInput::files_of);
     input_.declare(arguments);
@@ -136,6 +146,13 @@ class Info final : public Command {
 
   void show_contents(Json& report) {
     const io::Format format = io::input_format(path_);
+    if (format == io::Format::twix) {
+      const io::RawFile file = io::open_twix_file(path_);
+      row("format", file.format);
+      report["format"] = file.format;
+      report["arrays"] = Json::list();
+      return show_measurements(file, "measurement");
+    }
     const std::vector<io::StoredArray> arrays = io::list_arrays(path_);
     const std::string name =
         std::array{"BART", "NumPy", "MATLAB", "HDF5"}.at(static_cast<std::size_t>(format));
@@ -157,17 +174,28 @@ class Info final : public Command {
     if (format != io::Format::hdf5) return;
     const io::Hdf5File file = io::open_hdf5(path_);
     if (file.header) show_header(*file.header);
-    for (const std::string& group : file.raw_groups) {
-      const io::RawData raw = file.open_raw(group).value();
-      row("ISMRMRD",
-          fmt::format("{}: {}", io::printable(group), counted(std::ssize(raw.acquisitions), "acquisition")));
-      show_header(raw.header);
+    if (const auto raw = io::raw_file_in(file)) show_measurements(*raw, "ISMRMRD");
+  }
+
+  void show_measurements(const io::RawFile& file, std::string_view label) {
+    for (Index i = 0; i < std::ssize(file.names); ++i) {
+      const std::string name = io::printable(file.names[i]);
+      try {
+        const io::RawData raw = file.open(i);
+        row(label, fmt::format("{}: {}", name, counted(raw.acquisitions.size(), "acquisition")));
+        show_header(raw.header);
+      } catch (const Error& error) {
+        if (file.names.size() == 1) throw;
+        row(label, fmt::format("{}: {}", name, error.what()));
+      }
     }
   }
 
   void show_header(const io::RawHeader& header) {
     for (const io::RawEncoding& encoding : header.encodings) {
-      row("encoded", fmt::format("{}, {}", describe(encoding.encoded), encoding.trajectory));
+      row("encoded", encoding.has_matrix
+                         ? fmt::format("{}, {}", describe(encoding.encoded), encoding.trajectory)
+                         : "not in the header");
     }
   }
 
@@ -175,6 +203,8 @@ class Info final : public Command {
     const Shape& shape = scan.kspace->shape();
     row("as k-space", describe_scan(scan));
     for (const std::string& step : scan.preparation) row("", step);
+    for (const std::string& warning : scan.warnings) row("warning", warning);
+    report["scan_warnings"] = scan.warnings;
     report["coils"] = shape[axis::coil];
     report["images"] = shape.images();
     report["preparation"] = scan.preparation;
@@ -185,7 +215,8 @@ class Info final : public Command {
     }
     if (scan.noise_level) row("noise", fmt::format("{:.3g} in a sample", *scan.noise_level));
     report["noise_level"] = scan.noise_level;
-    const Extent size = scan.crop.value_or(scan.grid.value_or(shape.extent()));
+    const Extent size =
+        scan.crop.value_or(scan.interpolated_grid.value_or(scan.grid.value_or(shape.extent())));
     std::string image = Shape(size).to_string();
     report["image_size"] = std::vector(size.begin(), size.end());
     if (const auto& voxel = scan.geometry.voxel_size) {
@@ -193,6 +224,11 @@ class Info final : public Command {
       report["voxel_size"] = std::vector(voxel->begin(), voxel->end());
     }
     row("image", image + (scan.geometry.voxel_to_patient ? ", with its orientation" : ""));
+    for (const auto& [name, value] : scan.parameters) {
+      row(name == scan.parameters.begin()->first ? "parameters" : "",
+          fmt::format("{} {}", name, std::visit([](auto& own) { return describe(own); }, value)));
+      std::visit([&, &key = name](auto& own) { report["parameters"][key] = own; }, value);
+    }
   }
 
   std::string path_, text_;

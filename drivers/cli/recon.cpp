@@ -23,10 +23,10 @@ class Recon final : public Command {
     arguments.example("eigenstep recon scan.h5 image.nii --gfactor g.png --snr snr.nii", "With noise maps");
     arguments.example("mpirun -n 4 eigenstep recon volume.npy image.nii --report run.json", "On four ranks");
 
-    arguments.add("KSPACE", kspace_, "The scan: .cfl, .npy, .h5 or .mat")
+    arguments.add("KSPACE", kspace_, "The scan: .cfl, .npy, .h5, .dat or .mat")
         .required()
         .input(io::array_file_names);
-    arguments.add("IMAGE", image_, "The image to write: .cfl, .npy, .png, .nii, .nii.gz or .mat")
+    arguments.add("IMAGE", image_, "The image to write: .cfl, .npy, .png, .nii, .nii.gz, .h5 or .mat")
         .required()
         .output(io::array_file_names);
     input_.declare_maps(arguments);
@@ -70,7 +70,7 @@ class Recon final : public Command {
     noise_.conclude(job, done.noise, scan.geometry);
     job.world().together([&] {
       if (job.world().is_root())
-        io::add_array(job.outputs(), image_, done.image, {.geometry = scan.geometry});
+        io::add_array(job.outputs(), image_, done.image, image_options(job, scan, image_));
     });
     job.end_phase("write");
     return solver_.conclude(job, done.result, done.lambda, done.history);

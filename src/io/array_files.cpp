@@ -12,9 +12,11 @@
 #include "io/arrays/nifti.hpp"
 #include "io/arrays/npy.hpp"
 #include "io/arrays/npz.hpp"
+#include "io/arrays/sidecar.hpp"
 #include "io/bytes/messages.hpp"
 #include "io/pictures/picture.hpp"
 #include "io/scanners/hdf5.hpp"
+#include "io/scanners/ismrmrd_images.hpp"
 
 namespace eigenstep {
 namespace io {
@@ -70,29 +72,49 @@ std::string describe(std::span<const StoredArray> arrays) {
   return list_of(items, "and");
 }
 
+/// Arguments in the wrong order must not cost anyone a scan.
+void protect_scan(const std::string& path) {
+  if (!exists(path)) return;
+  std::optional<Hdf5File> file;
+  try {
+    file = open_hdf5(path);
+  } catch (const Error&) {
+    return;  // It is not HDF5, and is replaced as any other file is.
+  }
+  if (!file->raw_groups.empty() || std::ranges::count(file->arrays, "kspace", &StoredArray::variable) > 0)
+    fail(path, "holds a scan, which an image will not replace; name another output");
+}
+
 }  // namespace
+
+std::optional<RawFile> open_raw_file(const std::string& path) {
+  const Format format = input_format(path);
+  if (format == Format::twix) return open_twix_file(path);
+  return format == Format::hdf5 ? raw_file_in(open_hdf5(path)) : std::nullopt;
+}
 
 Format input_format(const std::string& path) {
   if (path.empty()) throw Error("the name of an input file is empty");
   const std::optional<Format> format = format_of(path);
   if (format && format != Format::nifti && format != Format::png) return *format;
   const InputFile must_exist(path);
-  if (format) fail(path, "this format is written but not read; give a .cfl, .npy, .npz, .mat or .h5 file");
-  if (extension_of(path) == ".dat") {
-    fail(path, "Siemens raw data are not read directly; convert them with siemens_to_ismrmrd");
-  }
+  if (format)
+    fail(path, "this format is written but not read; give a .cfl, .npy, .npz, .mat, .h5 or .dat file");
+  if (extension_of(path) == ".dat") return Format::twix;
   fail(path,
-       "the extension chooses the format, and this one is not known; give a .cfl, .npy, .npz, .mat or .h5 "
+       "the extension chooses the format, and this one is not known; give a .cfl, .npy, .npz, .mat, .h5 or "
+       ".dat "
        "file");
 }
 
 Format output_format(const std::string& path) {
   if (path.ends_with('/')) fail(path, "is a folder; name a file in it");
   const std::optional<Format> format = format_of(path);
-  if (format && format != Format::hdf5 && extension_of(path) != ".npz") return *format;
+  if (format == Format::hdf5) protect_scan(path);
+  if (format && extension_of(path) != ".npz") return *format;
   fail(path,
-       "the extension chooses the format, and this one is not written; use .cfl, .npy, .mat, .nii, .nii.gz "
-       "or .png");
+       "the extension chooses the format, and this one is not written; use .cfl, .npy, .mat, .nii, .nii.gz, "
+       ".h5 or .png");
 }
 
 std::vector<std::string> array_file_names(const std::string& path) {
@@ -110,6 +132,8 @@ std::vector<StoredArray> list_arrays(const std::string& path) {
       return extension_of(path) == ".npz" ? list_npz(path) : std::vector{open_npy(path)};
     case Format::mat:
       return list_mat(path);
+    case Format::twix:
+      fail(path, "is Siemens raw data, and holds no array by itself; give it as the scan");
     default:
       return open_hdf5(path).arrays;
   }
@@ -144,7 +168,10 @@ void add_array(Outputs& outputs, const std::string& path, const ArraySource& arr
       return write_npy(outputs.add(path), array, options);
     case Format::mat:
       return write_mat(outputs.add(path), array, options);
+    case Format::hdf5:
+      return write_ismrmrd_images(outputs.add(path), array, options);
     case Format::nifti:
+      add_sidecar(outputs, path, options.parameters);
       return write_nifti(outputs.add(path), array, options);
     default:
       return write_picture(outputs.add(path), std::array{Panel{&array}},

@@ -5,10 +5,11 @@
 
 #include "io/arrays/stored_array.hpp"
 #include "io/bytes/output_file.hpp"
+#include "io/scanners/raw_file.hpp"
 
 namespace eigenstep::io {
 
-enum class Format { cfl, npy, mat, hdf5, nifti, png };
+enum class Format { cfl, npy, mat, hdf5, nifti, png, twix };
 
 /// Throw Error if no format that we read, or write, has that extension.
 Format input_format(const std::string& path);
@@ -16,6 +17,9 @@ Format output_format(const std::string& path);
 
 /// The files that the name of an array stands for: two for a .cfl pair, and otherwise itself.
 std::vector<std::string> array_file_names(const std::string& path);
+
+/// Nothing if the file holds no raw data.
+std::optional<RawFile> open_raw_file(const std::string& path);
 
 /// Every array of numbers in a file. None of their elements is read yet.
 std::vector<StoredArray> list_arrays(const std::string& path);

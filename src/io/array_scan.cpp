@@ -159,6 +159,10 @@ std::shared_ptr<const ArraySource> open_maps(const std::string& path, const Scan
   std::optional<io::AxisList> axes =
       options.axes.empty() ? stored.axes : io::named_axes(stored, options.axes);
   if (axes->empty()) axes = io::match_map_axes(stored.lengths, wanted, scan.geometry.axis_order);
+  if (!axes && scan.interpolated_grid) {
+    std::ranges::copy(*scan.interpolated_grid, &wanted[0]);
+    axes = io::match_map_axes(stored.lengths, wanted, scan.geometry.axis_order);
+  }
   if (!axes) {
     io::fail(stored.name,
              "the maps are {}, which does not fit the k-space of {}; they need the image's size and "

@@ -13,6 +13,7 @@
 #include "mri/checks/data_fit.hpp"
 #include "mri/checks/warnings.hpp"
 #include "mri/models/finish_image.hpp"
+#include "mri/models/interpolation.hpp"
 #include "mri/models/magnitude.hpp"
 #include "mri/models/problem.hpp"
 #include "mri/noise/edge_noise.hpp"
@@ -245,6 +246,8 @@ class Pipeline {
     add_noise_maps(problem_, options_, done_);
     if (done_.image.empty()) return;
     if (problem_.maps_are_estimated() && shape_[axis::set] > 1) done_.image = combine_sets(done_.image);
+    if (const auto& grid = problem_.scan().interpolated_grid)
+      done_.image = interpolate_spectrum(done_.image, *grid);
     if (const auto& crop = problem_.scan().crop) done_.image = crop_centre(done_.image, *crop);
   }
 

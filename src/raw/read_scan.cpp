@@ -17,28 +17,30 @@ namespace eigenstep {
 namespace io {
 namespace {
 
-/// fastMRI's k-space covers the oversampled field of view, and its header tells which part is the image.
-void apply_header(Scan& scan, const RawEncoding& encoding) {
-  const Extent grid = scan.kspace->shape().extent();
-  Extent crop{};
-  for (int axis = 0; axis < 3; ++axis) crop[axis] = std::min(grid[axis], encoding.image.matrix[axis]);
-  scan.geometry.voxel_size = grids_of(encoding).voxel_size;
-  if (crop != grid) scan.crop = crop;
+/// Taken as k-space, images would give a picture of their spectrum.
+void refuse_images(const Hdf5File& file, const std::string& variable) {
+  const auto is_image = [&](const StoredArray& array) {
+    return std::ranges::any_of(file.image_groups,
+                               [&](auto& group) { return array.variable == group + "/data"; });
+  };
+  if (!variable.empty() || file.image_groups.empty() || !std::ranges::all_of(file.arrays, is_image)) return;
+  fail(file.path,
+       "holds ISMRMRD images and no acquisitions; these are images already, so there is nothing to "
+       "reconstruct");
+}
+
+void refuse_raw_options(const std::string& path, const ScanOptions& options) {
+  if (options.noise_scan.empty() && !options.recentre && !options.separate_averages) return;
+  fail(path,
+       "is an array; --noise-scan, --recentre and --separate-averages are for ISMRMRD and Siemens raw data");
 }
 
 Scan read_hdf5_scan(const std::string& path, const ScanOptions& options) {
   const Hdf5File file = open_hdf5(path);
-  if (const std::optional<RawData> raw = file.open_raw(options.variable)) {
-    if (!options.axes.empty())
-      fail(path, "is an ISMRMRD file, which says what its axes are; leave out --axes");
-    std::optional<StoredArray> trajectory;
-    if (!options.trajectory.empty() || !options.trajectory_variable.empty()) {
-      const std::string& source = options.trajectory.empty() ? path : options.trajectory;
-      trajectory = choose_array(source, list_arrays(source), options.trajectory_variable, "--traj-variable",
-                                [](const StoredArray&) { return true; });
-    }
-    return prepare_raw_scan(*raw, options.whiten, trajectory ? &*trajectory : nullptr);
-  }
+  if (const auto raw = raw_file_in(file); raw && (options.variable.empty() || raw->find(options.variable)))
+    return read_raw_scan(*raw, options);
+  refuse_images(file, options.variable);
+  refuse_raw_options(path, options);
   const bool has_kspace = std::any_of(file.arrays.begin(), file.arrays.end(),
                                       [](auto& array) { return array.variable == "kspace"; });
   ScanOptions completed = options;
@@ -52,15 +54,18 @@ Scan read_hdf5_scan(const std::string& path, const ScanOptions& options) {
   return scan;
 }
 
+Scan read_any_scan(const std::string& path, const ScanOptions& options) {
+  const Format format = input_format(path);
+  if (format == Format::twix) return read_raw_scan(open_twix_file(path), options);
+  if (format == Format::hdf5) return read_hdf5_scan(path, options);
+  refuse_raw_options(path, options);
+  return read_array_scan(path, list_arrays(path), options);
+}
+
 /// The lines of another file that serve for the maps of `scan`.
 std::shared_ptr<const ArraySource> open_calibration(const std::string& path, const Scan& scan) {
-  const Format format = input_format(path);
-  const bool is_array = format == Format::cfl || format == Format::npy || format == Format::mat ||
-                        (format == Format::hdf5 && open_hdf5(path).raw_groups.empty());
-  if (is_array) return open_calibration_array(path, list_arrays(path), scan);
-  const Scan other = read_scan(path, {.whiten = false});
-  if (other.trajectory) fail(path, "is a non-Cartesian scan, and a calibration scan must be Cartesian");
-  return other.calibration ? other.calibration : other.kspace;
+  const std::optional<RawFile> raw = open_raw_file(path);
+  return raw ? read_raw_calibration(*raw) : open_calibration_array(path, list_arrays(path), scan);
 }
 
 void check_shape(const std::string& path, const Shape& shape) {
@@ -78,25 +83,28 @@ void check_shape(const std::string& path, const Shape& shape) {
 
 void set_size(Scan& scan, const std::string& path, const Extent& size) {
   if (*std::min_element(size.begin(), size.end()) < 1) fail("--size", "every length must be at least 1");
-  const Extent grid = scan.grid.value_or(scan.kspace->shape().extent()), before = scan.crop.value_or(grid);
+  const Extent grid = scan.interpolated_grid.value_or(scan.grid.value_or(scan.kspace->shape().extent()));
+  const Extent before = scan.crop.value_or(grid);
   const Extent after = scan.trajectory ? size : aligned(size, grid);
   const bool fits = std::equal(after.begin(), after.end(), grid.begin(), std::less_equal{});
   if (scan.trajectory && !(scan.grid && fits)) {
     scan.grid = after;
     scan.crop.reset();
+    if (std::exchange(scan.interpolated_grid, std::nullopt)) scan.geometry = {};
   } else if (fits) {
     scan.crop = after;
   } else {
     fail(path, "--size {} is more than the scan's {}; without a trajectory it can only crop the image",
          describe_lengths(size), describe_lengths(grid));
   }
-  if (!scan.geometry.voxel_to_patient) return;
-  for (auto& row : *scan.geometry.voxel_to_patient) {
+  const auto move_origin = [&](std::array<double, 4>& row) {
     for (int axis = 0; axis < 3; ++axis) {
       const Index first_kept = before[axis] / 2 - after[axis] / 2;
       row[3] += row[axis] * static_cast<double>(first_kept);
     }
-  }
+  };
+  if (scan.geometry.voxel_to_patient) std::ranges::for_each(*scan.geometry.voxel_to_patient, move_origin);
+  for (auto& map : scan.geometry.slice_to_patient) std::ranges::for_each(map, move_origin);
 }
 
 }  // namespace
@@ -104,11 +112,13 @@ void set_size(Scan& scan, const std::string& path, const Extent& size) {
 
 Scan read_scan(const std::string& path, const ScanOptions& options) {
   if (options.virtual_coils < 0) throw Error("the number of virtual coils cannot be negative");
-  Scan scan = io::input_format(path) == io::Format::hdf5
-                  ? io::read_hdf5_scan(path, options)
-                  : io::read_array_scan(path, io::list_arrays(path), options);
+  Scan scan = io::read_any_scan(path, options);
   io::check_shape(path, scan.kspace->shape());
   if (options.size) io::set_size(scan, path, *options.size);
+  if (scan.interpolated_grid) {
+    scan.preparation.push_back("solved on the acquired grid, and interpolated to " +
+                               Shape(*scan.interpolated_grid).to_string());
+  }
   if (scan.crop) scan.preparation.push_back("image cut to its central " + Shape(*scan.crop).to_string());
   if (!options.calibration.empty()) {
     scan.calibration = io::open_calibration(options.calibration, scan);

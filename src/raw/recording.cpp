@@ -41,9 +41,10 @@ RawData record_raw_scan(const Array& kspace, const Array& trajectory, const Exte
                    .phase_direction = {1, 0, 0},
                    .slice_direction = {0, 0, 1}};
   if (!noise.empty()) {
-    raw.acquisitions.push_back(head);
-    raw.acquisitions[0].samples = narrow(noise.size() / coils);
-    raw.acquisitions[0].mark(Acquisition::noise);
+    Acquisition noise_head = head;
+    noise_head.samples = narrow(noise.size() / coils);
+    noise_head.mark(Acquisition::noise);
+    raw.acquisitions.push_back(noise_head);
   }
   head.trajectory_dimensions = trajectory.empty() ? 0 : grid[2] > 1 ? 3 : 2;
   for (Index line = 0; line < lines; ++line) {
@@ -54,9 +55,10 @@ RawData record_raw_scan(const Array& kspace, const Array& trajectory, const Exte
     raw.acquisitions.push_back(head);
   }
 
-  raw.read = [&kspace, &trajectory, &noise, grid, rows, acquisitions = raw.acquisitions](auto visit) {
-    for (Index index = 0; index < std::ssize(acquisitions); ++index) {
-      const Acquisition& own = acquisitions[index];
+  raw.read = [&kspace, &trajectory, &noise, grid, rows, acquisitions = raw.acquisitions](auto indices,
+                                                                                         auto visit) {
+    for (const Index index : indices) {
+      const Acquisition own = acquisitions[index];
       const Index first = (own.counters.line + rows * own.counters.partition) * own.samples;
       const std::vector<Complex> data =
           readout_of(own.is(Acquisition::noise) ? noise : kspace, own.coils, first, own.samples);
@@ -65,7 +67,7 @@ RawData record_raw_scan(const Array& kspace, const Array& trajectory, const Exte
         const Index point = first + i / own.trajectory_dimensions, d = i % own.trajectory_dimensions;
         coordinates.push_back(trajectory[3 * point + d].real() / static_cast<float>(grid[d]));
       }
-      visit(std::array{Readout{index, data, coordinates}});
+      visit(Readout{index, data.data(), own.samples, coordinates});
     }
   };
   return raw;

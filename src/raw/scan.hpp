@@ -1,16 +1,31 @@
 // Between a scanner's raw data and a scan that is ready to reconstruct.
 #pragma once
 
-#include <eigenstep/scan.hpp>
+#include <eigenstep/io.hpp>
 
 #include "io/arrays/stored_array.hpp"
-#include "io/scanners/acquisitions.hpp"
+#include "io/scanners/raw_file.hpp"
 
 namespace eigenstep::io {
 
-/// Does what the header directs, and names each step in Scan::preparation. A `trajectory` that is not null
-/// replaces the file's own.
-Scan prepare_raw_scan(const RawData& raw, bool with_whitening, const StoredArray* trajectory);
+/// What goes with a measurement, from elsewhere.
+struct RawCompanions {
+  /// It replaces the measurement's own.
+  std::optional<StoredArray> trajectory;
+  /// Where to look for noise scans if the measurement has none, in order, or before its own if
+  /// ScanOptions::noise_scan names them. The first is the phrase for the summary.
+  std::vector<std::pair<std::string, std::function<RawData()>>> noise;
+};
+
+/// Does what the header directs, and names each step in Scan::preparation.
+Scan prepare_raw_scan(RawData data, const ScanOptions& options = {}, const RawCompanions& companions = {});
+
+/// Chooses the measurement that the options mean, finds its companions, and prepares it.
+Scan read_raw_scan(const RawFile& file, const ScanOptions& options);
+
+/// The lines of a file that serve for another scan's maps: its calibration lines if it has any apart from an
+/// image, and otherwise all of them.
+std::shared_ptr<const ArraySource> read_raw_calibration(const RawFile& file);
 
 /// The raw data that a scanner would have recorded for one image's `kspace`, with voxels of 1 mm. The
 /// trajectory, in cycles per field of view on `grid`, and the noise scan, samples x coils, may be empty.

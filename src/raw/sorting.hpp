@@ -1,30 +1,22 @@
-// What each acquisition of a raw file is for, and which image it belongs to. Only headers are read.
+// Which image each acquisition of a raw file belongs to.
 #pragma once
 
-#include "io/scanners/acquisitions.hpp"
+#include "raw/selection.hpp"
 
 namespace eigenstep::io {
 
-enum class Purpose { image, separate_calibration, noise, left_out };
-
-struct Sorting {
-  /// One for each acquisition.
-  std::vector<Purpose> purposes;
+struct Sorting : Selection {
   /// For each acquisition, its image or, if it is a separate calibration line, its slice.
-  std::vector<Index> images;
+  std::vector<std::int32_t> images;
   /// 1 x 1 x 1 x coils, and the axes of echoes, frames and slices.
   Shape shape;
-  /// The encoding of the images.
-  RawEncoding encoding;
   /// For each slice, in the order of their positions, the index of one of its acquisitions.
   std::vector<Index> slices;
-  std::vector<std::string> notes;
 
-  Index count(Purpose purpose) const;
-  bool is_cartesian() const { return encoding.trajectory == "cartesian"; }
+  Index slice_of_image(Index image) const { return image / (shape.images() / shape[axis::slice]); }
 };
 
-/// Throws Error, with its name, for a kind of scan that is not supported.
-Sorting sort_acquisitions(const RawData& raw);
+/// With `separate_averages`, each repeat of a line goes to an image of its own.
+Sorting sort_acquisitions(const RawData& raw, bool separate_averages);
 
 }  // namespace eigenstep::io

@@ -132,9 +132,9 @@ TEST_F(Files, ARawScanWithEverythingGivesItsObject) {
   ASSERT_TRUE(succeeded(run({"recon", "raw.h5", "few", "--lambda", "1e-5", "--virtual-coils", "4"})));
   EXPECT_LT(magnitude_error(full.kspace, load("few")), 0.03);
 
-  raw.acquisitions.back().mark(io::Acquisition::reversed);
-  save("epi.h5", raw);
-  EXPECT_TRUE(refused(run({"recon", "epi.h5", "wrong.png"}), "EPI"));
+  raw.encoding.trajectory = "spiral";
+  save("spiral.h5", raw);
+  EXPECT_TRUE(refused(run({"recon", "spiral.h5", "wrong.png"}), "not supported"));
   EXPECT_FALSE(exists("wrong.png"));
 }
 

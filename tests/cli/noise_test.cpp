@@ -62,7 +62,7 @@ TEST_F(NoiseCommand, RefusesBadValuesBeforeItWrites) {
   EXPECT_TRUE(refused(recon({"--lambda", "automatic"}), "or auto"));
   EXPECT_TRUE(refused(recon({"--lambda", "-1"}), "--lambda"));
   EXPECT_TRUE(refused(recon({"--snr", "s.npy", "--noise", "0"}), "above 0"));
-  EXPECT_TRUE(refused(recon({"--gfactor", "g.h5"}), "g.h5"));
+  EXPECT_TRUE(refused(recon({"--gfactor", "g.dcm"}), "g.dcm"));
   EXPECT_TRUE(refused(recon({"--gfactor", "same.npy", "--snr", "same.npy"}), "same.npy"));
   EXPECT_FALSE(exists("image.npy"));
 }

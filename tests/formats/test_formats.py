@@ -119,7 +119,7 @@ class Formats(unittest.TestCase):
         self.refuse("kspace.h5", "acquisition 3 holds 5 values")
         for header, phrase in (
             (HEADER.replace("</encoding>", "<multiband></multiband></encoding>"), "multiband"),
-            (HEADER.replace("reconSpace", "other"), "matrixSize not found"),
+            (HEADER.replace("encoding>", "other>"), "has no encoding"),
             (HEADER[:200], "header"),
         ):
             with h5py.File(self.folder / "kspace.h5", "r+") as file:

@@ -7,13 +7,15 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(fmt REQUIRED)
 find_package(PNG REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3 fftw3f)
 find_path(NIFTI_INCLUDE_DIR nifti1.h PATH_SUFFIXES nifti REQUIRED)
 
 cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS
   ${root}/src/core/*.cpp ${root}/src/sparse/storage/*.cpp ${root}/src/sparse/matrix/*.cpp
-  ${root}/src/io/*.cpp ${root}/src/raw/*.cpp)
-list(FILTER sources EXCLUDE REGEX "/src/io/module/(hdf5|hdf5_filters|ismrmrd|mat|mat73_values)[.]cpp$")
+  ${root}/src/fourier/fft.cpp ${root}/src/io/*.cpp ${root}/src/raw/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/src/io/module/(hdf5|ismrmrd|mat)[a-z0-9_]*[.]cpp$")
 # No reader needs the solvers.
 set(unused loop linear_solve system result)
 list(JOIN unused | unused)
@@ -28,9 +30,9 @@ target_compile_definitions(fuzzer PRIVATE _GLIBCXX_ASSERTIONS
 set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 target_compile_options(fuzzer PRIVATE -O1 -gline-tables-only -ffunction-sections ${sanitizers})
 target_link_options(fuzzer PRIVATE ${sanitizers} LINKER:--wrap=sysconf)
-target_link_libraries(fuzzer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX fmt::fmt PNG::PNG ${CMAKE_DL_LIBS})
+target_link_libraries(fuzzer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX fmt::fmt PNG::PNG PkgConfig::FFTW ${CMAKE_DL_LIBS})
 # The templates are slow to optimise with all the instruments, and the writers are never called.
-list(FILTER sources INCLUDE REGEX "/src/(sparse/|core/space|io/pictures/|.*/(nifti|streaming|vector_output|recording))")
+list(FILTER sources INCLUDE REGEX "/src/(sparse/|core/space|io/pictures/|.*/(nifti|streaming|vector_output|recording|sidecar|ismrmrd_images))")
 set_property(SOURCE ${sources} PROPERTY COMPILE_OPTIONS -O0)
 set_property(SOURCE ${root}/src/io/arrays/nifti.cpp PROPERTY INCLUDE_DIRECTORIES ${NIFTI_INCLUDE_DIR})
 # It takes no input of a user's, and instrumenting Eigen's solver would take minutes.

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse
+from bench.support import twix
 
 MATRIX = np.array([[4, 1, 0], [1, 3, 0], [0, 0, 2.5]])
 BANNER = b"%%MatrixMarket matrix "
@@ -55,9 +56,32 @@ def npy_samples() -> list[bytes]:
 def raw_samples() -> list[bytes]:
     """The fuzzer reads these from their end: a header, then changes to an acquisition and repeats of it."""
     header = [0, 8, 8, 1, 8, 8, 1, 4, 8, 1, 4, 8, 1]
-    on_grid = [*header, 0, 4, 0, 0, 14, 0, 20, 14, 0, 7, 0, *[20] * 8]
-    off_grid = [*header, 1, 4, 0, 0, 6, 2, *[20] * 8]
-    return [bytes(reversed(on_grid)), bytes(reversed(off_grid))]
+    cartesian = [*header, 0, 4, 0, 0, 0, 0, 0, 18, 0, 20, 18, 0, 7, 0, *[20] * 8]
+    epi = [*header, 0, 4, 0, 0, 1, 2, 4, 2, 1, 6, 0, 1, *[20, 18, 3] * 8]
+    radial = [*header, 1, 4, 0, 0, 0, 0, 0, 6, 2, *[20] * 8]
+    return [bytes(reversed(sample)) for sample in (cartesian, epi, radial)]
+
+
+def twix_samples() -> list[bytes]:
+    settings = {"sKSpace.lBaseResolution": 4, "sKSpace.lPhaseEncodingLines": 4, "sKSpace.ucDimension": "0x2"}
+    settings |= {f"sSliceArray.asSlice[0].d{name}": 8 for name in ("ReadoutFOV", "PhaseFOV", "Thickness")}
+    ramps = {"alRegridMode": 2, "alRegridRampupTime": 2, "alRegridFlattopTime": 4, "aflRegridADCDuration": 5}
+    plain: list[list[str]] = [["noise"], ["calibration"], [], [], [], []]
+    epi = [["phase_correction"], ["phase_correction", "reversed"], [], ["reversed"], [], ["reversed"]]
+    pulseq = settings | {"tSequenceFileName": '"pulseq"'}
+    samples = []
+    for vb in (False, True):
+        for own, parameters, lines in ((settings, {}, plain), (settings, ramps, epi), (pulseq, {}, plain)):
+            data = np.arange(8).reshape(1, 8) + 1j
+            blocks = [
+                twix.block(data, vb=vb, flags=flags, counters={"line": (n + 2) % 4}, centre=(4, 2, 0))
+                for n, flags in enumerate(lines)
+            ]
+            earlier = [] if vb or parameters else [(twix.header({}), blocks[:1])]
+            file = io.BytesIO()
+            twix.write(file, [*earlier, (twix.header(own, parameters), blocks)], vb=vb)
+            samples.append(file.getvalue())
+    return samples
 
 
 def matrix_market_samples() -> list[bytes]:
@@ -138,6 +162,7 @@ SAMPLES: dict[str, Callable[[], list[bytes]]] = {
     "cfl": cfl_samples,
     "npy": npy_samples,
     "raw": raw_samples,
+    "twix": twix_samples,
     "matrix_market": matrix_market_samples,
     "harwell_boeing": harwell_boeing_samples,
     "petsc": petsc_samples,
@@ -155,7 +180,7 @@ def fuzz(build: Path, target: str, seconds: int) -> bool:
     options = [
         f"-max_total_time={seconds}",
         "-timeout=10",
-        "-max_len=4096",
+        f"-max_len={8192 if target == 'twix' else 4096}",
         f"-artifact_prefix={build}/{target}-",
     ]
     environment = {**os.environ, "EIGENSTEP_FUZZ_TARGET": target, "OMP_NUM_THREADS": "1"}

@@ -61,7 +61,7 @@ void fuzz_npy(std::string_view bytes) {
   read_through({.kspace = open_maps(other, scan)});
 }
 
-/// Any header and any acquisitions that the ISMRMRD reader could hand over.
+/// Any header and any acquisitions that a reader of raw data could hand over.
 void fuzz_raw(std::string_view bytes) {
   FuzzedDataProvider input(reinterpret_cast<const std::uint8_t*>(bytes.data()), bytes.size());
   const auto count = [&](int usual) -> std::uint16_t {
@@ -82,7 +82,14 @@ void fuzz_raw(std::string_view bytes) {
                                     {count(20), count(4)},
                                     1,
                                     input.ConsumeBool() ? "separate" : ""});
+    if (count(3) == 1)
+      raw.header.encodings.back().gradient = {1.0 * count(9), 1.0 * count(9), 1.0 * count(9), 1.0 * count(9),
+                                              1.0 * count(30)};
+    raw.header.encodings.back().has_matrix = count(7) != 1;
   }
+  const int switches = count(15);
+  raw.header.is_siemens = (switches & 1) != 0;
+  if ((switches & 2) != 0) raw.cut_short = "is cut short";
   // Each acquisition is the last one with a few changes.
   io::Acquisition head{
       .samples = 8, .coils = 2, .read_direction{1}, .phase_direction{0, 1}, .slice_direction{0, 0, 1}};
@@ -100,7 +107,11 @@ void fuzz_raw(std::string_view bytes) {
                           &at.contrast,
                           &at.phase,
                           &at.repetition,
-                          &at.set};
+                          &at.set,
+                          &at.average,
+                          &at.segment,
+                          &at.user[0],
+                          &at.user[io::Acquisition::siemens_centre]};
   constexpr std::size_t most_values = 1 << 12;
   float value = 1;
   while (input.remaining_bytes() > 0) {
@@ -118,17 +129,21 @@ void fuzz_raw(std::string_view bytes) {
       ++at.line;
     }
   }
-  raw.read = [&](FunctionRef<void(std::span<const io::Readout>)> visit) {
-    for (Index i = 0; const io::Acquisition& own : raw.acquisitions) {
+  raw.read = [&, heads = raw.acquisitions](std::span<const Index> indices, io::ReadoutVisitor visit) {
+    for (const Index i : indices) {
+      const io::Acquisition own = heads[i];
       const std::vector<Complex> data(std::size_t{own.samples} * own.coils, {value, static_cast<float>(i)});
       const std::vector<float> trajectory(std::size_t{own.samples} * own.trajectory_dimensions, value);
-      visit(std::array{io::Readout{i++, data, trajectory}});
+      visit({i, data.data(), own.samples, trajectory});
     }
   };
-  Scan scan = io::prepare_raw_scan(raw, true, nullptr);
+  Scan scan =
+      io::prepare_raw_scan(raw, {.recentre = (switches & 4) != 0, .separate_averages = (switches & 8) != 0});
   read_through(scan);
   if (scan.kspace->shape()[axis::coil] < 8) io::compress_coils(scan, 1);
 }
+
+void fuzz_twix(std::string_view bytes) { read_through(read_scan(file("a.dat", bytes))); }
 
 void fuzz_matrix(std::string_view bytes) {
   io::MatrixFile read = io::read_matrix_file(file("matrix", bytes), io::Wanted::system, {});
@@ -152,7 +167,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       {"raw", fuzz_raw},      {"matrix_market", fuzz_matrix},
       {"npz", fuzz_matrix},   {"harwell_boeing", fuzz_matrix},
       {"petsc", fuzz_matrix}, {"triplets", fuzz_matrix},
-      {"vector", fuzz_vector}};
+      {"twix", fuzz_twix},    {"vector", fuzz_vector}};
   static const auto target = targets.at(std::getenv("EIGENSTEP_FUZZ_TARGET"));
   try {
     target({reinterpret_cast<const char*>(data), size});

@@ -98,10 +98,11 @@ TEST_F(Raw, GivesTheImageItsOwnSize) {
   raw.encoding.encoded.field_of_view[1] = 48;
   raw.add_all(random_array({12, 12}, 5));
   const Scan scan = prepare(raw);
-  EXPECT_EQ(scan.kspace->shape(), Shape({12, 24}));
+  EXPECT_EQ(scan.kspace->shape(), Shape({12, 12}));
+  EXPECT_EQ(scan.interpolated_grid, (Extent{12, 24, 1}));
   EXPECT_EQ(scan.crop, (Extent{12, 20, 1}));
   EXPECT_EQ(scan.geometry.voxel_size, (std::array{2.0, 2.0, 5.0}));
-  EXPECT_EQ(Array::copy_of(*scan.kspace)[12 * 12], random_array({12, 12}, 5)[6 * 12]);
+  EXPECT_EQ(Array::copy_of(*scan.kspace)[6 * 12], random_array({12, 12}, 5)[6 * 12]);
 }
 
 TEST_F(Raw, TakesTheMeanOfUnequalAverages) {
@@ -244,12 +245,9 @@ TEST_F(Raw, RefusesByNameWhatItWouldGetWrong) {
     return fails_with([&] { prepare(raw); }, phrase);
   };
   using R = RawBuilder;
-  EXPECT_TRUE(refuses([](R& raw) { raw.encoding.trajectory = "epi"; }, "EPI"));
-  EXPECT_TRUE(refuses([](R& raw) { raw.acquisitions[1].mark(Acquisition::reversed); }, "reversed lines"));
   EXPECT_TRUE(
       refuses([](R& raw) { raw.acquisitions[1].mark(Acquisition::first_compression); }, "compressed"));
   EXPECT_TRUE(refuses([](R& raw) { raw.encoding.trajectory = "spiral"; }, "--traj"));
-  EXPECT_TRUE(refuses([](R& raw) { raw.acquisitions[1].coils = 2; }, "from 3 to 2 coils"));
   EXPECT_TRUE(refuses([](R& raw) { raw.acquisitions[1].encoding = 1; }, "encoding 1"));
   EXPECT_TRUE(refuses([](R& raw) { raw.acquisitions[1].counters.line = 500; }, "does not fit"));
   EXPECT_TRUE(refuses([](R& raw) { raw.acquisitions[1].counters.partition = 1; }, "does not fit"));
@@ -258,6 +256,7 @@ TEST_F(Raw, RefusesByNameWhatItWouldGetWrong) {
   EXPECT_TRUE(refuses(
       [](R& raw) {
         raw.encoding = R({60000, 60000, 60000}, {60000, 60000, 60000}).encoding;
+        raw.encoding.centre = {5, 0};
       },
       "of memory"));
   EXPECT_TRUE(refuses(

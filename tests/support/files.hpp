@@ -121,11 +121,11 @@ struct RawBuilder {
         io::Acquisition{.samples = narrow(shape[0] - first),
                         .coils = narrow(shape[axis::coil]),
                         .centre_sample = narrow(shape[0] / 2 - first),
+                        .counters = {narrow(line % shape[1]), narrow(line / shape[1])},
                         .dwell_microseconds = 4,
                         .read_direction = {1, 0, 0},
                         .phase_direction = {0, 1, 0},
-                        .slice_direction = {0, 0, 1},
-                        .counters = {narrow(line % shape[1]), narrow(line / shape[1])}});
+                        .slice_direction = {0, 0, 1}});
   }
 
   void add_all(const Array& kspace) {
@@ -134,10 +134,12 @@ struct RawBuilder {
 
   /// The builder must outlive the result.
   io::RawData data() const {
-    return {"raw", {{encoding}}, acquisitions, [this](FunctionRef<void(std::span<const io::Readout>)> visit) {
-              for (Index i = 0; i < std::ssize(readouts); ++i)
-                visit(std::array{io::Readout{i, readouts[i], trajectories[i]}});
-            }};
+    io::RawData raw{"raw", {{encoding}}};
+    for (const io::Acquisition& head : acquisitions) raw.acquisitions.push_back(head);
+    raw.read = [this](std::span<const Index> indices, io::ReadoutVisitor visit) {
+      for (const Index i : indices) visit({i, readouts[i].data(), acquisitions[i].samples, trajectories[i]});
+    };
+    return raw;
   }
 
   io::RawEncoding encoding;

@@ -4,6 +4,7 @@
 
 #include "fourier/trajectory.hpp"
 #include "io/array_files.hpp"
+#include "io/arrays/sidecar.hpp"
 #include "io/bytes/limits.hpp"
 #include "io/bytes/messages.hpp"
 
@@ -38,7 +39,10 @@ bool is_as_strong_at_the_edge(const ArraySource& kspace) {
 void ScanInput::declare(Arguments& arguments) {
   arguments.add("--axes", options_.axes, "The k-space file's axes in order, such as coil,read,phase")
       .called("NAMES");
-  arguments.add("--variable", options_.variable, "The k-space's name in a .mat or .h5 file").called("NAME");
+  arguments
+      .add("--variable", options_.variable,
+           "The k-space's name in a .mat or .h5 file, or a measurement's number in a .dat file")
+      .called("NAME");
   arguments.add("--traj", options_.trajectory, "The trajectory of a scan off the grid")
       .called("FILE")
       .input(io::array_file_names);
@@ -56,6 +60,19 @@ void ScanInput::declare(Arguments& arguments) {
       .called("N")
       .within(0, io::limits::coils);
   arguments.add("--no-whitening", no_whitening_, "Ignore the file's noise scans");
+  arguments
+      .add("--noise-scan", options_.noise_scan, "A raw file with the noise scans, if the scan's own has none")
+      .called("FILE")
+      .input(io::array_file_names);
+  arguments
+      .add("--calibration", options_.calibration,
+           "K-space of the same coils and field of view, only for the maps")
+      .called("FILE")
+      .input(io::array_file_names);
+  arguments.add("--recentre", options_.recentre,
+                "Shift non-Cartesian raw data from the isocentre to the slice's position");
+  arguments.add("--separate-averages", options_.separate_averages,
+                "Give an image for each repeat of the lines of raw data");
 }
 
 void ScanInput::declare_maps(Arguments& arguments) {
@@ -91,6 +108,7 @@ Scan ScanInput::load_scan(Job& job, const std::string& path) const {
   job.world().together([&] { scan = read(path); });
   job.note(fmt::format("{}: {}", path, describe_scan(scan)));
   for (const std::string& step : scan.preparation) job.note("  " + step);
+  for (const std::string& warning : scan.warnings) job.warn(warning);
   job.report()["preparation"] = scan.preparation;
   return scan;
 }
@@ -103,6 +121,30 @@ std::shared_ptr<const ArraySource> ScanInput::load_maps(Job& job, const Scan& sc
   std::shared_ptr<const ArraySource> maps;
   job.world().together([&] { maps = open_maps(maps_, scan, {.variable = maps_variable_}); });
   return maps;
+}
+
+WriteOptions image_options(Job& job, const Scan& scan, const std::string& image) {
+  WriteOptions options{.geometry = scan.geometry, .parameters = scan.parameters};
+  const std::string sidecar = io::sidecar_name(image);
+  if (sidecar.empty() || scan.parameters.empty()) return options;
+  std::vector<std::string> outputs{sidecar};
+  for (const Argument& argument : job.arguments().all()) {
+    if (argument.role == Argument::Role::output)
+      outputs.insert(outputs.end(), argument.given.begin(), argument.given.end());
+  }
+  std::string obstacle = io::may_replace_sidecar(sidecar) ? "" : sidecar + " is another file";
+  try {
+    io::check_outputs(outputs);
+  } catch (const Error& error) {
+    obstacle = error.what();
+  }
+  if (obstacle.empty()) {
+    job.note("  the acquisition's parameters are in " + sidecar);
+  } else {
+    job.note("  no JSON sidecar is written: " + obstacle);
+    options.parameters.clear();
+  }
+  return options;
 }
 
 std::string describe_scan(const Scan& scan) {

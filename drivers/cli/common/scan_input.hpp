@@ -38,6 +38,9 @@ class ScanInput {
   std::string maps_, maps_variable_;
 };
 
+/// For writing the scan's image to `image`. The summary says where a sidecar goes, or why there is none.
+WriteOptions image_options(Job& job, const Scan& scan, const std::string& image);
+
 /// Such as "230 x 180, 8 coils, 2 echoes".
 std::string describe_scan(const Scan& scan);
 

@@ -1,4 +1,7 @@
 // Scans, their files, and their reconstruction.
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/variant.h>
+
 #include <eigenstep/io.hpp>
 #include <eigenstep/maps.hpp>
 #include <eigenstep/reconstructor.hpp>
@@ -39,6 +42,10 @@ Scan scan_from_file(const nb::bytes& path, const nb::bytes& trajectory, const nb
   given.read("grid", options.size);
   given.read("virtual_coils", options.virtual_coils);
   given.read("whiten", options.whiten);
+  given.read("recentre", options.recentre);
+  given.read("separate_averages", options.separate_averages);
+  options.calibration = to_path(nb::cast<nb::bytes>(given["calibration"]));
+  options.noise_scan = to_path(nb::cast<nb::bytes>(given["noise_scan"]));
   const std::string name = to_path(path);
   Scan scan;
   {
@@ -151,8 +158,10 @@ void bind_files(nb::module_& module) {
   module.def("write_array", [](const nb::bytes& path, nb::handle array, const nb::kwargs& keywords) {
     const Keywords given(keywords);
     WriteOptions options;
-    if (const nb::object scan = given["scan"]; !scan.is_none())
+    if (const nb::object scan = given["scan"]; !scan.is_none()) {
       options.geometry = nb::cast<const Scan&>(scan).geometry;
+      options.parameters = nb::cast<const Scan&>(scan).parameters;
+    }
     given.read("order", options.geometry.axis_order);
     given.read("real", options.real);
     const Source source = view_of(array, "the array");
@@ -172,6 +181,9 @@ void bind_mri(nb::module_& module) {
       .def("trajectory",
            [](const Scan& scan) { return scan.trajectory ? load_to_numpy(*scan.trajectory) : nb::none(); })
       .def("voxel_size", [](const Scan& scan) { return scan.geometry.voxel_size; })
+      .def("affine", [](const Scan& scan) { return scan.geometry.voxel_to_patient; })
+      .def("parameters", [](const Scan& scan) { return scan.parameters; })
+      .def("warnings", [](const Scan& scan) { return to_texts(scan.warnings); })
       .def("preparation", [](const Scan& scan) { return to_texts(scan.preparation); });
   module.def("scan_from_arrays", scan_from_arrays);
   module.def("scan_from_file", scan_from_file);

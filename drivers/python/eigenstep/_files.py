@@ -1,6 +1,7 @@
 """The files that the command reads and writes. An extension chooses the format; none means a .cfl pair."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import _axes, _core
 from ._core import Error
 from ._matrices import Array, SparseMatrix
+from ._results import ImageWarning
 from ._scans import Scan, as_extent
 
 Path = str | os.PathLike[str]
@@ -19,36 +21,52 @@ def read_scan(
     path: Path,
     *,
     axes: str | None = None,
-    variable: str | None = None,
+    variable: str | int | None = None,
     coord: Path | None = None,
     coord_variable: str | None = None,
     coord_unit: str = "auto",
     shape: Sequence[int] | None = None,
     virtual_coils: int | None = None,
     whiten: bool = True,
+    calibration: Path | None = None,
+    noise_scan: Path | None = None,
+    recentre: bool = False,
+    separate_averages: bool = False,
 ) -> Scan:
-    """Reads k-space from ISMRMRD, fastMRI, .mat, .npy or .cfl, prepared as its header directs.
+    """Reads k-space from ISMRMRD, Siemens' .dat, fastMRI, .mat, .npy or .cfl, as its header directs.
+
+    Any reason to doubt the scan, such as a file that was cut short, is an `ImageWarning`.
 
     Args:
         axes: The file's axes in order, such as "coil,read,phase", where they are in doubt.
-        variable: The k-space's name in a .mat or HDF5 file.
+        variable: The k-space's name in a .mat or HDF5 file, or a Siemens measurement's number from 1.
         coord, coord_variable: The trajectory's file, and its name there.
         coord_unit: "cycles" per field of view, "normalised" to ±0.5, "radians", or "auto" to tell from it.
         shape: The image's size: a trajectory's grid, or else the central part to keep.
         virtual_coils: Compresses the coils to so many.
         whiten: Whether to use the file's noise scans.
+        calibration: A file of k-space with the same coils and field of view, only for the maps.
+        noise_scan: Another raw file, whose noise scans replace the scan's own.
+        recentre: Shifts non-Cartesian raw data from the isocentre to the slice's position.
+        separate_averages: Gives an image for each repeat of the lines of raw data, and not their mean.
     """
     scan = _core.scan_from_file(
         os.fsencode(path),
         os.fsencode(coord or ""),
         axes=axes,
-        variable=variable,
+        variable=None if variable is None else str(variable),
         coord_variable=coord_variable,
         coord_unit=coord_unit,
         grid=as_extent(shape),
         virtual_coils=virtual_coils,
         whiten=bool(whiten),
+        calibration=os.fsencode(calibration or ""),
+        noise_scan=os.fsencode(noise_scan or ""),
+        recentre=bool(recentre),
+        separate_averages=bool(separate_averages),
     )
+    for warning in scan.warnings():
+        warnings.warn(warning, ImageWarning, stacklevel=2)
     return Scan(scan)
 
 
@@ -65,11 +83,12 @@ def read_array(path: Path, *, variable: str = "") -> Array:
 
 
 def write_array(path: Path, array: ArrayLike, *, axes: str | None = None, scan: Scan | None = None) -> None:
-    """Writes .cfl, .npy, .mat, .nii, .nii.gz or .png, in single precision, whole or not at all.
+    """Writes .cfl, .npy, .mat, .nii, .nii.gz, .h5 or .png, in single precision, whole or not at all.
 
     Args:
         axes: Such as "coil,read,phase". They are needed for anything but one image.
-        scan: The scan that the image came from, whose geometry a NIfTI file or a picture then has.
+        scan: The scan that the image came from, whose geometry a NIfTI or ISMRMRD file or a picture then
+            has. A NIfTI file also gets its parameters, in a JSON sidecar.
     """
     values = _axes.as_complex(array, "the array")
     if axes is not None:

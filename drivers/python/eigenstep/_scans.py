@@ -41,6 +41,22 @@ class Scan:
         return None if size is None else tuple(size[axis] for axis in self._space())
 
     @property
+    def affine(self) -> Array | None:
+        """As in NIfTI: 4 x 4, from (read, phase, partition or slice, 1) to mm right, anterior, superior."""
+        rows = self._scan.affine()
+        return None if rows is None else np.array([*rows, [0, 0, 0, 1]])
+
+    @property
+    def parameters(self) -> dict[str, float | list[float] | str]:
+        """The acquisition's, with the names and units of BIDS. None is about the patient."""
+        return self._scan.parameters()
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the image that were found while the scan was read."""
+        return self._scan.warnings()
+
+    @property
     def preparation(self) -> list[str]:
         """What was done to the raw data, a phrase a step."""
         return self._scan.preparation()

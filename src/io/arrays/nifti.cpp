@@ -63,7 +63,8 @@ void orient(nifti_1_header& header, const Affine& affine) {
 }
 
 Preamble describe(const std::string& path, const Shape& shape, const AxisList& order,
-                  const Geometry& geometry) {
+                  const WriteOptions& options) {
+  const Geometry& geometry = options.geometry;
   constexpr Index most_axes = 7, longest = std::numeric_limits<short>::max();
   const bool too_long =
       std::any_of(order.begin(), order.end(), [&](int axis) { return shape[axis] > longest; });
@@ -90,6 +91,16 @@ Preamble describe(const std::string& path, const Shape& shape, const AxisList& o
     header.xyzt_units = NIFTI_UNITS_MM;
   }
   if (geometry.voxel_to_patient) orient(header, *geometry.voxel_to_patient);
+  // In EPI a repetition is a whole frame. In other sequences it is one line, and the frames' times are not
+  // known.
+  const auto repetition = options.parameters.find("RepetitionTime"),
+             sequence = options.parameters.find("ScanningSequence");
+  if (shape[axis::time] > 1 && repetition != options.parameters.end() &&
+      sequence != options.parameters.end() && sequence->second == ScanParameters::mapped_type("EP") &&
+      std::holds_alternative<double>(repetition->second)) {
+    header.pixdim[4] = static_cast<float>(std::get<double>(repetition->second));
+    header.xyzt_units |= NIFTI_UNITS_SEC;
+  }
   return preamble;
 }
 
@@ -123,10 +134,11 @@ void compress(const InputFile& plain, OutputFile& file) {
 void write_nifti(OutputFile& file, const ArraySource& array, const WriteOptions& options) {
   const Shape& shape = array.shape();
   AxisList order{axis::read, axis::phase1, shape[axis::phase2] > 1 ? axis::phase2 : axis::slice};
+  if (shape[axis::time] > 1) order.push_back(axis::time);
   for (int axis = axis::coil; axis < axis::count; ++axis) {
-    if (shape[axis] > 1 && axis != order[2]) order.push_back(axis);
+    if (shape[axis] > 1 && axis != order[2] && axis != axis::time) order.push_back(axis);
   }
-  const Preamble preamble = describe(file.path(), shape, order, options.geometry);
+  const Preamble preamble = describe(file.path(), shape, order, options);
   const auto write_plain = [&](OutputFile& target) {
     target.append(std::as_bytes(std::span(&preamble, 1)));
     write_elements(target, sizeof(preamble), array, options.real ? Part::real : Part::magnitude, order);

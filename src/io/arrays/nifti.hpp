@@ -7,8 +7,8 @@
 
 namespace eigenstep::io {
 
-/// Magnitudes, or real values, as floats. The slices of a 2D scan are its third axis, and echoes, frames and
-/// the like follow. The voxel size and the orientation are written where the geometry has them.
+/// Magnitudes, or real values, as floats. The slices of a 2D scan are its third axis, and frames the fourth;
+/// echoes and the like follow. The voxel size and the orientation are written where the geometry has them.
 void write_nifti(OutputFile& file, const ArraySource& array, const WriteOptions& options);
 
 }  // namespace eigenstep::io

@@ -9,7 +9,7 @@
 
 extern "C" const eigenstep::io::Module eigenstep_formats{
     eigenstep::io::list_variables, eigenstep::io::list_hdf5, eigenstep::io::open_ismrmrd,
-    eigenstep::io::encode_ismrmrd};
+    eigenstep::io::encode_ismrmrd, eigenstep::io::encode_images};
 
 namespace eigenstep::io {
 namespace {
@@ -285,6 +285,7 @@ Hdf5Contents list_hdf5(const std::string& path) {
         return std::count(names.begin(), names.end(), name + part) > 0;
       };
       if (has("/xml") && has("/data")) contents.raw_groups.push_back(name);
+      if (has("/header") && has("/data") && !has("/xml")) contents.image_groups.push_back(name);
     } else if (name == "ismrmrd_header") {
       try {
         contents.header = parse_ismrmrd_header(read_text(file, name, path), path);

@@ -1,71 +1,14 @@
-// ISMRMRD files. The library parses the header and writes files. The acquisitions are read in batches through
-// HDF5 itself: the library opens a file for writing, makes several HDF5 calls for each acquisition, and
-// copies as many samples as a header claims, whether or not they are there.
-#include <ismrmrd/dataset.h>
-#include <ismrmrd/xml.h>
-
+// ISMRMRD's acquisitions. They are read in batches through HDF5 itself: the format's library opens a file for
+// writing, makes several HDF5 calls for each acquisition, and copies as many samples as a header claims,
+// whether or not they are there.
 #include <algorithm>
-#include <cmath>
-#include <sstream>
+#include <memory>
 
 #include "io/bytes/limits.hpp"
 #include "io/module/module.hpp"
 
 namespace eigenstep::io {
 namespace {
-
-namespace mrd = ISMRMRD;
-
-static_assert(int{Acquisition::noise} == mrd::ISMRMRD_ACQ_IS_NOISE_MEASUREMENT &&
-              int{Acquisition::phase_stabilisation} == mrd::ISMRMRD_ACQ_IS_PHASE_STABILIZATION &&
-              int{Acquisition::last_compression} == mrd::ISMRMRD_ACQ_COMPRESSION4);
-
-/// In the order of mrd::TrajectoryType.
-constexpr std::array trajectory_names{"cartesian", "epi", "radial", "goldenangle", "spiral", "other"};
-
-RawSpace from_library(const mrd::EncodingSpace& space) {
-  const auto length = [](Index n) { return std::max<Index>(n, 1); };
-  const auto millimetres = [](double value) { return value > 1e-6 && value < 1e9 ? value : 0; };
-  const auto& [matrix, view] = space;
-  return {{length(matrix.x), length(matrix.y), length(matrix.z)},
-          {millimetres(view.x), millimetres(view.y), millimetres(view.z)}};
-}
-
-mrd::EncodingSpace to_library(const RawSpace& space) {
-  mrd::EncodingSpace result;
-  result.matrixSize = mrd::MatrixSize(space.matrix[0], space.matrix[1], space.matrix[2]);
-  const auto view = [&](int axis) { return static_cast<float>(space.field_of_view[axis]); };
-  result.fieldOfView_mm = {view(0), view(1), view(2)};
-  return result;
-}
-
-RawEncoding from_library(const mrd::Encoding& encoding) {
-  RawEncoding result{from_library(encoding.encodedSpace), from_library(encoding.reconSpace),
-                     trajectory_names.at(static_cast<std::size_t>(encoding.trajectory))};
-  const auto& limits = encoding.encodingLimits;
-  if (limits.kspace_encoding_step_1) result.centre[0] = limits.kspace_encoding_step_1->center;
-  if (limits.kspace_encoding_step_2) result.centre[1] = limits.kspace_encoding_step_2->center;
-  if (encoding.parallelImaging && encoding.parallelImaging->calibrationMode) {
-    result.calibration_mode = *encoding.parallelImaging->calibrationMode;
-  }
-  return result;
-}
-
-mrd::Encoding to_library(const RawEncoding& encoding) {
-  mrd::Encoding result{to_library(encoding.encoded), to_library(encoding.image)};
-  const auto* name = std::find(trajectory_names.begin(), trajectory_names.end(), encoding.trajectory);
-  result.trajectory = static_cast<mrd::TrajectoryType>(name - trajectory_names.begin());
-  const auto limit = [&](int axis) {
-    return mrd::Limit(0, encoding.encoded.matrix[axis + 1] - 1, encoding.centre[axis].value());
-  };
-  if (encoding.centre[0]) result.encodingLimits.kspace_encoding_step_1 = limit(0);
-  if (encoding.centre[1]) result.encodingLimits.kspace_encoding_step_2 = limit(1);
-  if (!encoding.calibration_mode.empty()) {
-    result.parallelImaging = mrd::ParallelImaging{{static_cast<unsigned short>(encoding.acceleration), 1},
-                                                  encoding.calibration_mode};
-  }
-  return result;
-}
 
 struct Member {
   const char* name;
@@ -84,7 +27,8 @@ Handle header_type() {
   using A = Acquisition;
   using C = Acquisition::Counters;
   const hid_t count = H5T_NATIVE_UINT16;
-  const hsize_t three = 3;
+  const hsize_t three = 3, eight = 8;
+  const Handle user(H5Tarray_create2(count, 1, &eight));
   const Handle vector(H5Tarray_create2(H5T_NATIVE_FLOAT, 1, &three));
   const Handle counters = compound(sizeof(C), {{"kspace_encode_step_1", offsetof(C, line), count},
                                                {"kspace_encode_step_2", offsetof(C, partition), count},
@@ -93,7 +37,9 @@ Handle header_type() {
                                                {"contrast", offsetof(C, contrast), count},
                                                {"phase", offsetof(C, phase), count},
                                                {"repetition", offsetof(C, repetition), count},
-                                               {"set", offsetof(C, set), count}});
+                                               {"set", offsetof(C, set), count},
+                                               {"segment", offsetof(C, segment), count},
+                                               {"user", offsetof(C, user), user}});
   const Handle head =
       compound(sizeof(A), {{"flags", offsetof(A, flags), H5T_NATIVE_UINT64},
                            {"number_of_samples", offsetof(A, samples), count},
@@ -136,6 +82,16 @@ class Table {
     check(H5Dread(dataset_, type, memory, rows, H5P_DEFAULT, out), path_, "the acquisitions");
   }
 
+  void read(hid_t type, std::span<const Index> indices, void* out) const {
+    if (std::ranges::adjacent_find(indices, [](Index a, Index b) { return b != a + 1; }) == indices.end())
+      return read(type, indices[0], indices.size(), out);
+    const std::vector<hsize_t> points(indices.begin(), indices.end());
+    const hsize_t count = points.size();
+    const Handle rows(H5Dget_space(dataset_)), memory(H5Screate_simple(1, &count, nullptr));
+    H5Sselect_elements(rows, H5S_SELECT_SET, count, points.data());
+    check(H5Dread(dataset_, type, memory, rows, H5P_DEFAULT, out), path_, "the acquisitions");
+  }
+
  private:
   std::string path_;
   Handle file_, dataset_;
@@ -148,146 +104,78 @@ constexpr Index batch_rows = 128;
 struct Payload {
   hvl_t trajectory{}, data{};
   ~Payload() {
+    const LibraryTurn turn;
     H5free_memory(trajectory.p);
     H5free_memory(data.p);
   }
 };
 
-void read_payloads(const std::string& path, const std::string& group,
-                   std::span<const Acquisition> acquisitions,
-                   FunctionRef<void(std::span<const Readout>)> visit) {
-  const LibraryTurn turn;
-  const Table table(path, group);
-  const Handle floats(H5Tvlen_create(H5T_NATIVE_FLOAT));
-  const Handle type = compound(sizeof(Payload), {{"traj", offsetof(Payload, trajectory), floats},
-                                                 {"data", offsetof(Payload, data), floats}});
-  for (Index first = 0; first < std::ssize(acquisitions); first += batch_rows) {
-    std::vector<Payload> payloads(std::min(batch_rows, std::ssize(acquisitions) - first));
-    table.read(type, first, payloads.size(), payloads.data());
-    std::vector<Readout> batch;
+/// The counts of samples and of coils, and the trajectory's dimensions.
+using PayloadSize = std::array<std::uint16_t, 3>;
+
+void read_payloads(const std::string& path, const Table& table, std::span<const PayloadSize> sizes,
+                   std::span<const Index> indices, ReadoutVisitor visit) {
+  while (!indices.empty()) {
+    std::vector<Payload> payloads(std::min(batch_rows, std::ssize(indices)));
+    {
+      const LibraryTurn turn;
+      const Handle floats(H5Tvlen_create(H5T_NATIVE_FLOAT));
+      const Handle type = compound(sizeof(Payload), {{"traj", offsetof(Payload, trajectory), floats},
+                                                     {"data", offsetof(Payload, data), floats}});
+      table.read(type, indices.first(payloads.size()), payloads.data());
+    }
     for (const Payload& payload : payloads) {
-      const Index index = first + std::ssize(batch);
-      const Acquisition& head = acquisitions[index];
-      const std::size_t values = std::size_t{head.samples} * head.coils;
-      const std::size_t coordinates = std::size_t{head.samples} * head.trajectory_dimensions;
+      const Index index = indices[0];
+      indices = indices.subspan(1);
+      const auto [samples, coils, dimensions] = sizes[index];
+      const std::size_t values = std::size_t{samples} * coils,
+                        coordinates = std::size_t{samples} * dimensions;
       if (payload.data.len != 2 * values || payload.trajectory.len < coordinates) {
         fail(path,
              "acquisition {} holds {} values and {} coordinates, but its header promises {} and {}; convert "
              "the scan again",
              index, payload.data.len / 2, payload.trajectory.len, values, coordinates);
       }
-      batch.push_back({index,
-                       {static_cast<const Complex*>(payload.data.p), values},
-                       {static_cast<const float*>(payload.trajectory.p), coordinates}});
+      visit({index,
+             static_cast<const Complex*>(payload.data.p),
+             samples,
+             {static_cast<const float*>(payload.trajectory.p), coordinates}});
     }
-    visit(batch);
   }
-}
-
-mrd::ISMRMRD_Acquisition to_library(const Acquisition& head, const Readout& readout) {
-  mrd::ISMRMRD_Acquisition result;
-  mrd::ismrmrd_init_acquisition(&result);
-  mrd::ISMRMRD_AcquisitionHeader& out = result.head;
-  out.flags = head.flags;
-  out.scan_counter = static_cast<std::uint32_t>(readout.index);
-  out.number_of_samples = head.samples;
-  out.available_channels = out.active_channels = head.coils;
-  out.discard_pre = head.discard_before;
-  out.discard_post = head.discard_after;
-  out.center_sample = head.centre_sample;
-  out.encoding_space_ref = head.encoding;
-  out.trajectory_dimensions = head.trajectory_dimensions;
-  out.sample_time_us = head.dwell_microseconds;
-  for (int i = 0; i < 3; ++i) {
-    out.position[i] = head.position[i];
-    out.read_dir[i] = head.read_direction[i];
-    out.phase_dir[i] = head.phase_direction[i];
-    out.slice_dir[i] = head.slice_direction[i];
-  }
-  const Acquisition::Counters& at = head.counters;
-  out.idx = {at.line, at.partition, at.average, at.slice, at.contrast, at.phase, at.repetition, at.set};
-  // The library only reads through these.
-  result.data = const_cast<Complex*>(readout.data.data());
-  result.traj = const_cast<float*>(readout.trajectory.data());
-  return result;
 }
 
 }  // namespace
 
-RawHeader parse_ismrmrd_header(const std::string& xml, const std::string& path) {
-  mrd::IsmrmrdHeader parsed;
-  try {
-    mrd::deserialize(xml.c_str(), parsed);
-  } catch (const std::exception& error) {
-    fail(path, "its ISMRMRD header is not valid ({}); convert the scan again", printable(error.what(), 100));
-  }
-  if (parsed.encoding.empty())
-    fail(path, "its ISMRMRD header is not XML with an encoding; convert the scan again");
-  RawHeader header;
-  for (const mrd::Encoding& encoding : parsed.encoding) header.encodings.push_back(from_library(encoding));
-  const auto& system = parsed.acquisitionSystemInformation;
-  if (system && system->relativeReceiverNoiseBandwidth) {
-    const double bandwidth = *system->relativeReceiverNoiseBandwidth;
-    if (bandwidth > 0.1 && bandwidth < 10) header.noise_bandwidth = bandwidth;
-  }
-  // This element is newer than some versions of the library.
-  header.multiband = xml.find("<multiband>") != std::string::npos;
-  return header;
-}
-
 RawData open_ismrmrd(const std::string& path, const std::string& group) {
   const LibraryTurn turn;
-  const Table table(path, group);
+  const std::shared_ptr<const Table> table(new Table(path, group), [](const Table* finished) {
+    const LibraryTurn closing;
+    delete finished;
+  });
   RawData raw{.name = path,
-              .header = parse_ismrmrd_header(read_text(table.file(), group + "/xml", path), path)};
+              .header = parse_ismrmrd_header(read_text(table->file(), group + "/xml", path), path)};
   // A row takes over 300 bytes, and even compressed it takes some.
   hsize_t file_bytes = 0;
-  H5Fget_filesize(table.file(), &file_bytes);
-  const Index count = table.size();
+  H5Fget_filesize(table->file(), &file_bytes);
+  const Index count = table->size();
   if (count < 0 || count > limits::acquisitions || static_cast<hsize_t>(count) > file_bytes / 16) {
     fail(path, "claims {} acquisitions, which is past the limit of {} or more than its {} bytes can hold",
          count, limits::acquisitions, file_bytes);
   }
   const Handle type = header_type();
+  const auto sizes = std::make_shared<std::vector<PayloadSize>>();
   for (Index first = 0; first < count; first += batch_rows) {
-    raw.acquisitions.resize(std::min(first + batch_rows, count));
-    table.read(type, first, raw.acquisitions.size() - first, &raw.acquisitions[first]);
+    std::vector<Acquisition> heads(std::min(batch_rows, count - first));
+    table->read(type, first, heads.size(), heads.data());
+    for (const Acquisition& head : heads) {
+      raw.acquisitions.push_back(head);
+      sizes->push_back({head.samples, head.coils, head.trajectory_dimensions});
+    }
   }
-  raw.read = [path, group,
-              acquisitions = raw.acquisitions](FunctionRef<void(std::span<const Readout>)> visit) {
-    read_payloads(path, group, acquisitions, visit);
+  raw.read = [path, table, sizes](std::span<const Index> indices, ReadoutVisitor visit) {
+    read_payloads(path, *table, *sizes, indices, visit);
   };
   return raw;
-}
-
-std::vector<std::byte> encode_ismrmrd(const RawData& raw) {
-  mrd::IsmrmrdHeader header;
-  header.experimentalConditions.H1resonanceFrequency_Hz = 127'728'000;  // The schema requires one: 3 T.
-  for (const RawEncoding& encoding : raw.header.encodings) header.encoding.push_back(to_library(encoding));
-  std::ostringstream xml;
-  mrd::serialize(header, xml);
-
-  // The file is made in memory, because HDF5 does not recover from a full disk.
-  const LibraryTurn turn;
-  const Handle access(H5Pcreate(H5P_FILE_ACCESS));
-  H5Pset_fapl_core(access, std::size_t{1} << 22, false);
-  const Handle file(H5Fcreate("/dev/null/in-memory", H5F_ACC_TRUNC, H5P_DEFAULT, access));
-  std::string group = "/dataset";
-  bool failed = Handle(H5Gcreate2(file, group.c_str(), H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT)) < 0;
-  const mrd::ISMRMRD_Dataset dataset{group.data(), group.data(), file};
-  failed = failed || mrd::ismrmrd_write_header(&dataset, xml.str().c_str()) != 0;
-  raw.read([&](std::span<const Readout> batch) {
-    for (const Readout& readout : batch) {
-      const mrd::ISMRMRD_Acquisition acquisition = to_library(raw.acquisitions[readout.index], readout);
-      failed = failed || mrd::ismrmrd_append_acquisition(&dataset, &acquisition) != 0;
-    }
-  });
-  failed = failed || H5Fflush(file, H5F_SCOPE_GLOBAL) < 0;
-  std::vector<std::byte> bytes(failed ? 0 : std::max<Index>(H5Fget_file_image(file, nullptr, 0), 0));
-  if (bytes.empty() || H5Fget_file_image(file, bytes.data(), bytes.size()) < 0) {
-    fail(raw.name, "the ISMRMRD file could not be made in memory; write .cfl instead");
-  }
-  return bytes;
 }
 
 }  // namespace eigenstep::io

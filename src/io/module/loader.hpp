@@ -48,6 +48,21 @@ struct Hdf5Contents {
   bool has_fastmri_attributes = false;
   /// For each link whose target cannot be opened, its name and that target.
   std::vector<std::array<std::string, 2>> broken_links;
+  /// The groups that are series of ISMRMRD images.
+  std::vector<std::string> image_groups;
+};
+
+/// Images to be written as ISMRMRD.
+struct ImageSeries {
+  /// What messages call it.
+  std::string name;
+  RawSpace space;
+  Index channels;
+  const ArraySource* values;
+  bool is_real;
+  ScanParameters parameters;
+  /// For each image, its counters, position and directions.
+  std::vector<Acquisition> places;
 };
 
 /// Any thread may call these. They take turns, since the libraries need not be thread-safe.
@@ -57,6 +72,7 @@ struct Module {
   RawData (*open_ismrmrd)(const std::string& path, const std::string& group);
   /// The bytes of an ISMRMRD file.
   std::vector<std::byte> (*encode_ismrmrd)(const RawData& raw);
+  std::vector<std::byte> (*encode_images)(const ImageSeries& series);
 };
 
 /// Throws Error, about the file `needed_for`, if the module cannot be found.

@@ -52,6 +52,10 @@ std::optional<std::array<std::string, 2>> complex_parts(hid_t type);
 /// The one string that a dataset holds.
 std::string read_text(hid_t file, const std::string& dataset, const std::string& path);
 
+/// In the order of ISMRMRD's own list.
+inline constexpr std::array<std::string_view, 6> trajectory_names{"cartesian",   "epi",    "radial",
+                                                                  "goldenangle", "spiral", "other"};
+
 RawHeader parse_ismrmrd_header(const std::string& xml, const std::string& path);
 
 std::vector<Variable> list_variables(const std::string& path);
@@ -63,5 +67,6 @@ MatValues load_mat73_values(const std::string& path, const std::string& name);
 Hdf5Contents list_hdf5(const std::string& path);
 RawData open_ismrmrd(const std::string& path, const std::string& group);
 std::vector<std::byte> encode_ismrmrd(const RawData& raw);
+std::vector<std::byte> encode_images(const ImageSeries& series);
 
 }  // namespace eigenstep::io

@@ -15,6 +15,7 @@ Hdf5File open_hdf5(const std::string& path) {
                 .raw_groups = std::move(contents.raw_groups),
                 .header = std::move(contents.header),
                 .header_is_unreadable = contents.header_is_unreadable};
+  file.image_groups = std::move(contents.image_groups);
   for (const auto& [name, target] : contents.broken_links) {
     // No other array may stand in for it.
     if (name == "kspace" || (contents.variables.empty() && file.raw_groups.empty()))
@@ -38,18 +39,6 @@ Hdf5File open_hdf5(const std::string& path) {
     if (lengths.size() == 3 && is_fastmri) array.axes = {axis::slice, axis::read, axis::phase1};
   }
   return file;
-}
-
-std::optional<RawData> Hdf5File::open_raw(const std::string& variable) const {
-  std::vector<std::string> names;
-  for (const std::string& group : raw_groups) {
-    const bool is_meant =
-        variable.empty() ? raw_groups.size() == 1 : variable == group || variable == '/' + group;
-    if (is_meant) return load_module(path).open_ismrmrd(path, group);
-    names.push_back(printable(group));
-  }
-  if (!variable.empty() || names.empty()) return {};
-  fail(path, "holds the ISMRMRD data sets {}; choose one with --variable", list_of(names, "and"));
 }
 
 void write_ismrmrd(OutputFile& file, const RawData& raw) {

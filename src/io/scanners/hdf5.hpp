@@ -16,9 +16,8 @@ struct Hdf5File {
   /// fastMRI's copy of the scanner's header.
   std::optional<RawHeader> header;
   bool header_is_unreadable = false;
-
-  /// The ISMRMRD data set called `variable`, or the only one if that is empty. Nothing if an array is meant.
-  std::optional<RawData> open_raw(const std::string& variable) const;
+  /// The groups that are series of ISMRMRD images.
+  std::vector<std::string> image_groups;
 };
 
 Hdf5File open_hdf5(const std::string& path);

@@ -12,6 +12,7 @@
 #include "mri/maps/estimate_maps.hpp"
 #include "mri/maps/gaps.hpp"
 #include "mri/models/cartesian.hpp"
+#include "mri/models/interpolation.hpp"
 #include "mri/models/mixed_coils.hpp"
 #include "mri/models/non_cartesian.hpp"
 #include "mri/models/sample_inspection.hpp"
@@ -75,7 +76,7 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
     throw Error("density compensation is for a scan off the grid, and this one has no trajectory");
   }
   const Extent grid = non_cartesian_ ? non_cartesian_->grid() : scan_.kspace->shape().extent();
-  if (scan_.crop) check_crop(*scan_.crop, grid);
+  if (scan_.crop) check_crop(*scan_.crop, scan_.interpolated_grid.value_or(grid));
   kspace_ = mix_coils(scan_.kspace, scan_.coil_mixing);
   check_memory(Shape(grid, kspace_->shape()[axis::coil]), name_of(*scan_.kspace, "the k-space"),
                options.communicator);
@@ -84,6 +85,8 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
     maps = std::move(estimated.maps);
     notes_.insert(notes_.end(), estimated.notes.begin(), estimated.notes.end());
   }
+  if (const Extent own = maps->shape().extent(); own != grid && own == scan_.interpolated_grid)
+    maps = std::make_shared<Array>(interpolate_nearest(Array::copy_of(*maps), grid));
   check_maps(scan_, grid, *maps);
 
   image_shape_ = scan_.kspace->shape();

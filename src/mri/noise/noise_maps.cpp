@@ -7,6 +7,7 @@
 #include "core/cancel.hpp"
 #include "core/stopwatch.hpp"
 #include "mri/models/finish_image.hpp"
+#include "mri/models/interpolation.hpp"
 #include "mri/noise/noise_std.hpp"
 
 namespace eigenstep {
@@ -146,6 +147,8 @@ void add_noise_maps(const SenseProblem& problem, const ReconOptions& options, Re
     NoiseMapper<double>(problem, options, done).run();
   }
   for (Array* map : {&done.noise.snr, &done.noise.gfactor}) {
+    if (const auto& grid = problem.scan().interpolated_grid; grid && !map->empty())
+      *map = interpolate_nearest(*map, *grid);
     if (problem.scan().crop && !map->empty()) *map = crop_centre(*map, *problem.scan().crop);
   }
   done.seconds.noise_maps = watch.seconds();

@@ -1,0 +1,56 @@
+#include "mri/models/interpolation.hpp"
+
+#include <algorithm>
+
+#include "core/box.hpp"
+#include "fourier/fft.hpp"
+
+namespace eigenstep {
+namespace {
+
+Shape on_grid(Shape shape, const Extent& grid) {
+  for (int d = 0; d < 3; ++d) shape[d] = grid[d];
+  return shape;
+}
+
+}  // namespace
+
+Array interpolate_spectrum(const Array& images, const Extent& grid) {
+  const Extent own = images.shape().extent();
+  const AxisChoice changes{own[0] != grid[0], own[1] != grid[1], own[2] != grid[2]};
+  Array spectra = Array::copy_of(images), result(on_grid(images.shape(), grid));
+  centred_dft(spectra, Direction::forward, changes);
+  // In frequencies, which count from the centre.
+  Box from{{}, own}, to{{}, grid}, shared;
+  for (int d = 0; d < 3; ++d) {
+    from.first[d] = -(own[d] / 2);
+    to.first[d] = -(grid[d] / 2);
+    shared.first[d] = std::max(from.first[d], to.first[d]);
+    shared.extent[d] = std::min(own[d], grid[d]);
+  }
+  for (Index image = 0; image < images.size() / from.size(); ++image) {
+    shared.for_each([&](const Extent& k) {
+      result[image * to.size() + to.offset(k)] = spectra[image * from.size() + from.offset(k)];
+    });
+  }
+  centred_dft(result, Direction::inverse, changes);
+  return result;
+}
+
+Array interpolate_nearest(const Array& maps, const Extent& grid) {
+  const Box from{{}, maps.shape().extent()}, to{{}, grid};
+  Array result(on_grid(maps.shape(), grid));
+  to.for_each([&](const Extent& point) {
+    Extent nearest{};
+    for (int d = 0; d < 3; ++d) {
+      const Index from_centre = point[d] - grid[d] / 2, centre = from.extent[d] / 2;
+      const double place = static_cast<double>(from_centre * from.extent[d]) / static_cast<double>(grid[d]);
+      nearest[d] = std::clamp<Index>(centre + std::lround(place), 0, from.extent[d] - 1);
+    }
+    for (Index map = 0; map < maps.size() / from.size(); ++map)
+      result[map * to.size() + to.offset(point)] = maps[map * from.size() + from.offset(nearest)];
+  });
+  return result;
+}
+
+}  // namespace eigenstep

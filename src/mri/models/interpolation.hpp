@@ -1,0 +1,14 @@
+// From the grid that was solved on to the grid that a raw file's header asks for.
+#pragma once
+
+#include <eigenstep/array.hpp>
+
+namespace eigenstep {
+
+/// Pads each image's spectrum with zeros, or cuts it. Both transforms are unitary, as the model's is.
+Array interpolate_spectrum(const Array& images, const Extent& grid);
+
+/// The value of the nearest voxel, for maps that are not band-limited, such as a g-factor's.
+Array interpolate_nearest(const Array& maps, const Extent& grid);
+
+}  // namespace eigenstep
