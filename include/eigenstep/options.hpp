@@ -31,8 +31,12 @@ enum class Method {
   lsqr,
   gmres,
   bicgstab,
+  /// These two need a penalty, and have functions of their own in proximal.hpp.
+  fista,
+  primal_dual,
 };
 
+/// The methods for linear systems.
 std::span<const Method> all_methods();
 /// As the command spells it, such as "scaled-fit".
 std::string_view name(Method method);

@@ -60,6 +60,8 @@ const Entry& entry_of(Method method) {
   for (const Entry& row : table) {
     if (row.method == method) return row;
   }
+  if (method == Method::fista || method == Method::primal_dual)
+    throw Error("the method " + std::string(name(method)) + " needs a penalty, and solves no linear system");
   throw Error("there is no method number " + std::to_string(static_cast<int>(method)));
 }
 
@@ -74,7 +76,10 @@ std::span<const Method> all_methods() {
   return methods;
 }
 
-std::string_view name(Method method) { return entry_of(method).name; }
+std::string_view name(Method method) {
+  if (method == Method::fista) return "fista";
+  return method == Method::primal_dual ? "primal-dual" : entry_of(method).name;
+}
 
 Method method_named(std::string_view name) {
   std::string choices;
