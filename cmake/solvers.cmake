@@ -3,7 +3,7 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_path(SPECTRA_INCLUDE_DIR Spectra/SymEigsSolver.h REQUIRED)
 
-eigenstep_library(solvers core spectrum solvers operators regularisation sparse minimize)
+eigenstep_library(solvers core spectrum solvers operators proximal regularisation sparse minimize)
 target_include_directories(eigenstep_solvers SYSTEM PRIVATE ${SPECTRA_INCLUDE_DIR})
 target_link_libraries(eigenstep_solvers PUBLIC Eigen3::Eigen PRIVATE OpenMP::OpenMP_CXX)
 set_property(SOURCE src/core/version.cpp PROPERTY COMPILE_DEFINITIONS EIGENSTEP_VERSION="${PROJECT_VERSION}")
