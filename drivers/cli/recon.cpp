@@ -15,9 +15,11 @@ class Recon final : public Command {
   void declare(Arguments& arguments) override {
     arguments.describe(
         "Reconstruct an MRI scan by SENSE",
-        "Minimises |A x - y|^2 + lambda |x|^2 for every slice, echo and frame. The points at which\n"
-        "any coil is not zero count as sampled. A name without an extension is a .cfl pair.");
+        "Minimises |A x - y|^2 + lambda |x|^2 for every slice, echo and frame or, with --penalty,\n"
+        "reconstructs by compressed sensing. The points at which any coil is not zero count as\n"
+        "sampled. A name without an extension is a .cfl pair.");
     arguments.example("eigenstep recon scan.h5 image.png", "From raw data to a picture");
+    arguments.example("eigenstep recon scan.h5 image.png --penalty wavelet", "By compressed sensing");
     arguments.example("eigenstep recon kspace image --maps maps --lambda 0.005",
                       "With given maps, on .cfl files");
     arguments.example("eigenstep recon scan.h5 image.nii --gfactor g.png --snr snr.nii", "With noise maps");
@@ -33,6 +35,12 @@ class Recon final : public Command {
     arguments
         .add("--sets", sets_, "The sets of maps to estimate (default: 2 if the object folds over, else 1)")
         .within(1, 2);
+    arguments.add("--penalty", penalty_, "The penalty. wavelet gives the best image of an undersampled scan")
+        .one_of(penalty_names());
+    arguments
+        .add("--frame-weight", frame_weight_,
+             "Run tv along the frames too, with this weight beside that in space")
+        .within(0);
     declare_lambda(arguments, lambda_, lambda_is_auto_, "The weight of the penalty");
     noise_.declare(arguments);
     input_.declare(arguments);
@@ -60,6 +68,7 @@ class Recon final : public Command {
     job.add_phase("solve", done.seconds.solve);
     if (done.seconds.noise_maps > 0) job.add_phase("noise_maps", done.seconds.noise_maps);
     for (const std::string& note : done.notes) job.note("  " + note);
+    job.report()["penalty"] = penalty_;
     job.report()["notes"] = done.notes;
     if (done.result.stop_reason == StopReason::cancelled) {
       return solver_.conclude(job, done.result, done.lambda, done.history);
@@ -94,12 +103,18 @@ class Recon final : public Command {
                          .communicator = job.world(),
                          .cancel = solver.cancel,
                          .progress = [&job](double share) { job.progress("solving", share); },
-                         .journal = solver_.checkpoints().journal()};
+                         .journal = solver_.checkpoints().journal(),
+                         .penalty = penalty_named(penalty_),
+                         .frame_weight = frame_weight_};
+    if (options.penalty != PenaltyKind::tikhonov && solver_.method())
+      throw Error("--method is for --penalty tikhonov. The other penalties are solved by FISTA");
     if (solver.max_iterations) options.max_iterations = *solver.max_iterations;
     return options;
   }
 
   std::string kspace_, image_;
+  std::string penalty_ = "tikhonov";
+  double frame_weight_ = 0;
   ScanInput input_;
   std::optional<int> sets_;
   bool density_compensation_ = false, no_preconditioner_ = false;

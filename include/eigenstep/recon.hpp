@@ -11,6 +11,23 @@ namespace eigenstep {
 
 class Journal;
 
+/// Tikhonov's penalty is λ‖x‖², and gives a linear reconstruction. The others are sparsity penalties g, and
+/// the objective is then ½‖A x − y‖² + λ s g(x), where s is the 90th percentile of |Aᴴy|, so that λ has no
+/// unit. docs/compressed-sensing.md has the details.
+enum class PenaltyKind {
+  tikhonov,
+  /// Shift-invariant wavelet shrinkage.
+  wavelet,
+  /// Isotropic total variation.
+  tv,
+};
+
+/// As the command spells it, such as "wavelet".
+std::string_view name(PenaltyKind kind);
+std::vector<std::string> penalty_names();
+/// Throws Error, with the choices, for an unknown name.
+PenaltyKind penalty_named(std::string_view name);
+
 struct ReconOptions {
   /// If it is empty, it is chosen from the data: one value for all slices, echoes and frames.
   std::optional<double> lambda;
@@ -44,6 +61,11 @@ struct ReconOptions {
   std::function<void(double)> progress;
   /// Where the command keeps its checkpoints. The type is not public.
   Journal* journal = nullptr;
+  /// With a sparsity penalty the method is FISTA, unless it is set to `primal_dual`, and the tolerance is on
+  /// the fixed-point residual.
+  PenaltyKind penalty = PenaltyKind::tikhonov;
+  /// Above 0, total variation also runs along the frames, with this weight beside that in space.
+  double frame_weight = 0;
 };
 
 struct Reconstruction {

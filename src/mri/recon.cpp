@@ -19,6 +19,7 @@
 #include "mri/noise/edge_noise.hpp"
 #include "mri/noise/lambda_estimator.hpp"
 #include "mri/noise/noise_maps.hpp"
+#include "mri/sparsity/sparse_recon.hpp"
 #include "mri/tiles/image_journal.hpp"
 #include "mri/tiles/sense_system.hpp"
 
@@ -42,7 +43,9 @@ class Pipeline {
         image_size_(shape_.voxels() * shape_[axis::set]),
         estimator_(problem, options),
         outcomes_(shape_.images()),
-        histories_(shape_.images()) {}
+        histories_(shape_.images()) {
+    if (options.penalty != PenaltyKind::tikhonov) sparse_.emplace(problem, options);
+  }
 
   ~Pipeline() {
     if (options_.journal != nullptr) options_.journal->release("");
@@ -53,6 +56,7 @@ class Pipeline {
     const Communicator& world = options_.communicator;
     world.together([&] { done_.image = world.is_root() ? Array(shape_) : Array(); });
     if (estimator_.is_due() && shape_.images() > 1) estimator_.run();
+    if (sparse_) sparse_->choose_weight();
     if (prefers_whole_images()) {
       solve_side_by_side();
     } else {
@@ -61,7 +65,7 @@ class Pipeline {
     // A checkpoint may have held the image and lost the survey.
     if (estimator_.is_due()) estimator_.run();
     done_.seconds.solve = done_.result.seconds.total;
-    done_.seconds.lambda = estimator_.seconds();
+    done_.seconds.lambda = estimator_.seconds() + (sparse_ ? sparse_->seconds() : 0);
     done_.seconds.prepare = watch.seconds() - done_.seconds.lambda - done_.seconds.solve;
     conclude();
     return std::move(done_);
@@ -71,6 +75,7 @@ class Pipeline {
   /// Many small images are shared out whole, so that their reading is shared too. The bits are the same.
   bool prefers_whole_images() const {
     constexpr Index largest_small_image = Index{1} << 23;
+    if (sparse_ && sparse_->couples_frames()) return false;
     const Communicator& world = options_.communicator;
     const auto workers = static_cast<Index>(world.max(available_threads())) * world.size();
     return workers > 1 && shape_.images() >= 4 * workers &&
@@ -146,6 +151,7 @@ class Pipeline {
   }
 
   void solve_image(Index image, const Communicator& ranks, Complex* out, FunctionRef<void(double)> progress) {
+    if (sparse_) return solve_group(image, ranks, out, progress);
     if (const auto journal = journal_of(image); journal && journal->restore(record_of(image, out), ranks))
       return;
     if (is_cancelled(options_.cancel, ranks)) {
@@ -155,6 +161,15 @@ class Pipeline {
     } else {
       solve_image_in<double>(image, ranks, out, progress);
     }
+  }
+
+  /// Frames that a penalty couples are solved together, when the first of them has its turn.
+  void solve_group(Index first, const Communicator& ranks, Complex* out, FunctionRef<void(double)> progress) {
+    std::vector<ImageJournal::Image> records;
+    for (const Index image : sparse_->group_from(first))
+      records.push_back(record_of(image, out != nullptr ? out + (image - first) * image_size_ : nullptr));
+    if (records.empty()) return;
+    sparse_->solve(first, ranks, records, [&](const Progress& now) { progress(share_done(now, options_)); });
   }
 
   void skip(Index image) {
@@ -233,6 +248,11 @@ class Pipeline {
     estimator_.conclude(done_);
     keep_schedule(options_, done_.lambda, done_.result);
     done_.notes = problem_.notes();
+    if (sparse_) {
+      sparse_->conclude(done_);
+    } else if (const auto advice = sparsity_advice(problem_, outcomes_)) {
+      done_.notes.push_back(*advice);
+    }
     if (stored_residual > 1.05 * residual) {
       done_.notes.push_back(fmt::format(
           "the image is stored in single precision, where its residual is {:.2e}", stored_residual));
@@ -243,7 +263,10 @@ class Pipeline {
     // The noise maps keep no checkpoint and may take long, so the images are saved first.
     if (options_.journal != nullptr && (options_.noise.snr || options_.noise.gfactor))
       options_.journal->flush();
-    add_noise_maps(problem_, options_, done_);
+    const auto sparse_noise = [&](Index image, Watch watch) {
+      return sparse_->noise_std(image, done_.noise.level->value, watch);
+    };
+    add_noise_maps(problem_, options_, done_, sparse_ ? NonlinearNoise(sparse_noise) : nullptr);
     if (done_.image.empty()) return;
     if (problem_.maps_are_estimated() && shape_[axis::set] > 1) done_.image = combine_sets(done_.image);
     if (const auto& grid = problem_.scan().interpolated_grid)
@@ -283,6 +306,7 @@ class Pipeline {
   Shape shape_;
   Index image_size_;
   LambdaEstimator estimator_;
+  std::optional<SparseRecon> sparse_;
   std::vector<ImageOutcome> outcomes_;
   std::vector<History> histories_;
   Reconstruction done_;
@@ -295,9 +319,10 @@ Reconstruction reconstruct(const Scan& scan, std::shared_ptr<const ArraySource> 
   check(options.noise);
   const ThreadLimit limit(options.threads);
   const Stopwatch watch;
-  const SenseProblem problem(scan, std::move(maps), options);
+  const ReconOptions used = options_for_penalty(scan, options);
+  const SenseProblem problem(scan, std::move(maps), used);
   const double maps_seconds = watch.seconds();
-  Reconstruction done = Pipeline(problem, options).run();
+  Reconstruction done = Pipeline(problem, used).run();
   done.seconds.maps = maps_seconds;
   return done;
 }

@@ -7,6 +7,7 @@
 #include "core/parallel.hpp"
 #include "mri/models/cartesian.hpp"
 #include "mri/models/problem.hpp"
+#include "mri/sparsity/sparse_sense.hpp"
 #include "mri/tiles/sense_system.hpp"
 
 namespace eigenstep {
@@ -39,7 +40,7 @@ template <class Real>
 auto plan_encoding(const Mask& mask, Index coils, const ReconOptions& options) {
   const Tiling tiling(mask.extent, mask.varying_axes());
   auto encoding = std::make_unique<CartesianEncoding<Real>>(mask, tiling, coils, options.communicator);
-  if (may_precondition(options)) encoding->find_smooth_density();
+  if (options.penalty == PenaltyKind::tikhonov && may_precondition(options)) encoding->find_smooth_density();
   return encoding;
 }
 
@@ -50,10 +51,17 @@ class FramesIn final : public Reconstructor::Frames {
       : shape_(maps.shape()),
         options_(options),
         mask_(checked_mask(shape_, sampled)),
-        encoding_(plan_encoding<Real>(mask_, shape_[axis::coil], options)),
-        system_(*encoding_, maps, 0, tile_options(options)),
         lines_{std::vector<const Complex*>(mask_.extent[1] * mask_.extent[2]), shape_.voxels()} {
-    if (system_.model().maps_are_zero()) throw Error("the maps: every value is zero");
+    auto planned = plan_encoding<Real>(mask_, shape_[axis::coil], options);
+    encoding_ = planned.get();
+    encodings_.push_back(std::move(planned));
+    if (options.penalty == PenaltyKind::tikhonov) {
+      system_.emplace(*encoding_, maps, 0, tile_options(options));
+    } else {
+      sparse_.emplace(encodings_, maps, std::array<Index, 1>{}, true, options);
+    }
+    if (system_ ? system_->model().maps_are_zero() : sparse_->term().product().maps_are_zero())
+      throw Error("the maps: every value is zero");
     find_runs();
   }
 
@@ -68,16 +76,29 @@ class FramesIn final : public Reconstructor::Frames {
     for (Index line = 0; line < std::ssize(lines_.starts); ++line)
       lines_.starts[line] = &kspace[line * mask_.extent[0]];
     encoding_->load(lines_);
-    system_.set_data(*encoding_, start == Reconstructor::Start::from_last_image);
-    const Result result = system_.solve(*options_.lambda, nullptr, [&](double share) {
+    const bool keep_image = start == Reconstructor::Start::from_last_image;
+    return system_ ? solve_linear(keep_image, image.data()) : solve_sparse(keep_image, image.data());
+  }
+
+ private:
+  Result solve_linear(bool keep_image, Complex* image) {
+    system_->set_data(*encoding_, keep_image);
+    const Result result = system_->solve(*options_.lambda, nullptr, [&](double share) {
       if (options_.progress) options_.progress(share);
     });
-    system_.write_image(image.data());
+    system_->write_image(image);
     keep_schedule(options_, *options_.lambda, result);
     return result;
   }
 
- private:
+  Result solve_sparse(bool keep_image, Complex* image) {
+    sparse_->set_data(encodings_, keep_image);
+    const Result result = sparse_->solve(*options_.lambda, proximal_options(options_));
+    sparse_->term().write_images(sparse_->x(), {&image, 1});
+    if (options_.progress) options_.progress(1);
+    return result;
+  }
+
   /// Consecutive sampled points.
   struct Run {
     Index first, size;
@@ -116,8 +137,12 @@ class FramesIn final : public Reconstructor::Frames {
   Shape shape_;
   ReconOptions options_;
   Mask mask_;
-  std::unique_ptr<CartesianEncoding<Real>> encoding_;
-  SenseSystem<Real> system_;
+  /// The list owns the one encoding.
+  Encodings<Real> encodings_;
+  CartesianEncoding<Real>* encoding_;
+  /// The penalty decides which of these there is.
+  std::optional<SenseSystem<Real>> system_;
+  std::optional<SparseSense<Real>> sparse_;
   KspaceLines lines_;
   std::vector<Run> runs_;
 };
@@ -128,6 +153,9 @@ Reconstructor::Reconstructor(const ArraySource& maps, std::span<const std::uint8
                              const ReconOptions& options) {
   if (!options.lambda)
     throw Error("a reconstructor needs its lambda: take the one that `reconstruct` chose for a frame");
+  check_penalty_options(options);
+  if (options.frame_weight > 0)
+    throw Error("a reconstructor sees one frame at a time, and takes no frame weight");
   const ThreadLimit limit(options.threads);
   if (options.precision == Precision::float32) {
     frames_ = std::make_unique<FramesIn<float>>(maps, sampled, options);

@@ -163,6 +163,16 @@ TEST_F(Checkpoint, ThirtyKillsAtRandomMomentsChangeNoByte) {
   EXPECT_GE(resumed, 3);
 }
 
+TEST_F(Checkpoint, SparsityPenaltiesResume) {
+  Shape series{20, 16, 1, 4};
+  series[axis::time] = 3;
+  const Words given = {"--lambda", "0.05", "--penalty"};
+  expect_same_after_stops(tiles() + given + Words{"wavelet"}, 3);
+  expect_same_after_stops(coupled() + Words{"--penalty", "tv"}, 3);
+  expect_same_after_stops(slices() + given + Words{"wavelet"}, 3);
+  expect_same_after_stops(scan("series", series, false) + given + Words{"tv", "--frame-weight", "2"}, 3);
+}
+
 TEST_F(Checkpoint, EveryMethodResumesInSolveAndInRecon) {
   const Words scan = tiles();
   for (const Method method : all_methods()) {

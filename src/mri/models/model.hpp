@@ -34,6 +34,12 @@ class SenseModel {
     transform_.add_normal(weights_.data(), maps(tile, coil), x, y, workspace);
   }
 
+  /// The weights of another sampling with this tiling, and their exchange with the product's own.
+  Buffer<Weights<Real>> weights_for(TransferFunction<Real> transfer) const {
+    return transform_.arrange(with_quick_lengths(std::move(transfer), tiling_.extent()));
+  }
+  void swap_weights(Buffer<Weights<Real>>& other) { std::swap(weights_, other); }
+
  private:
   SenseModel(const Tiling& tiling, const TilePartition& partition, const TransferFunction<Real>& transfer,
              Index sets);

@@ -9,6 +9,7 @@
 #include "core/stopwatch.hpp"
 #include "mri/noise/edge_noise.hpp"
 #include "mri/noise/image_quadrature.hpp"
+#include "mri/noise/noise_maps.hpp"
 #include "mri/noise/scattered_order.hpp"
 #include "regularisation/parameter_choice.hpp"
 
@@ -33,7 +34,8 @@ LambdaEstimator::LambdaEstimator(const SenseProblem& problem, const ReconOptions
     : problem_(problem),
       options_(options),
       part_name_(part_name(revision_of(options.journal), "survey")),
-      is_due_(!options.lambda || (options.noise.snr && !options.noise.level && !problem.scan().noise_level)) {
+      is_due_((!options.lambda && options.penalty == PenaltyKind::tikhonov) ||
+              (needs_noise_level(options) && !options.noise.level && !problem.scan().noise_level)) {
   if (!is_due_ || options.journal == nullptr || !options.journal->has(Journal::Stage::finished, part_name_))
     return;
   options.journal->restore(Journal::Stage::finished, part_name_, [this](Archive& saved) { archive(saved); });

@@ -19,8 +19,13 @@ constexpr Index largest_dense_order = 1280;
 template <class Real>
 class NoiseMapper {
  public:
-  NoiseMapper(const SenseProblem& problem, const ReconOptions& options, Reconstruction& done)
-      : problem_(problem), options_(options), done_(done), shape_(problem.image_shape()) {}
+  NoiseMapper(const SenseProblem& problem, const ReconOptions& options, Reconstruction& done,
+              const NonlinearNoise& nonlinear)
+      : problem_(problem),
+        options_(options),
+        done_(done),
+        nonlinear_(nonlinear),
+        shape_(problem.image_shape()) {}
 
   void run() {
     const Communicator& ranks = options_.communicator;
@@ -53,7 +58,7 @@ class NoiseMapper {
     const MapsImage maps{problem_.maps(), problem_.maps_image(image)};
     TransferFunction<Real> sampling = encoding->transfer();
     const bool has_same_maps = maps.image == std::exchange(maps_image_, maps.image);
-    if (has_same_maps && sampling.grid == sampling_.grid &&
+    if (!nonlinear_ && has_same_maps && sampling.grid == sampling_.grid &&
         std::equal(sampling.values.begin(), sampling.values.end(), sampling_.values.begin())) {
       return;
     }
@@ -65,7 +70,7 @@ class NoiseMapper {
     std::optional<Aliasing> aliasing;
     ranks.together([&] {
       if (!has_same_maps && ranks.is_root()) full_ = full_sampling_noise_std(maps);
-      if (!problem_.scan().trajectory)
+      if (!problem_.scan().trajectory && !nonlinear_)
         aliasing = Aliasing::of(sampling_, largest_dense_order / shape_[axis::set]);
     });
 
@@ -77,7 +82,8 @@ class NoiseMapper {
     if (aliasing) {
       own_ = exact_noise_std(*aliasing, maps, done_.lambda, ranks, watch);
     } else {
-      own_ = replica_noise_std(*encoding, maps, done_.lambda, options_.noise.replicas, watch);
+      own_ = nonlinear_ ? nonlinear_(image, watch)
+                        : replica_noise_std(*encoding, maps, done_.lambda, options_.noise.replicas, watch);
       done_.noise.replicas = options_.noise.replicas;
       done_.noise.statistical_error = 0.5 / std::sqrt(options_.noise.replicas);
     }
@@ -115,6 +121,7 @@ class NoiseMapper {
   const SenseProblem& problem_;
   const ReconOptions& options_;
   Reconstruction& done_;
+  const NonlinearNoise& nonlinear_;
   Shape shape_;
   bool is_singular_ = false;
 
@@ -134,17 +141,23 @@ void check(const NoiseOptions& options) {
   if (options.replicas < 2) throw Error("a noise map needs at least 2 replicas");
 }
 
-void add_noise_maps(const SenseProblem& problem, const ReconOptions& options, Reconstruction& done) {
+bool needs_noise_level(const ReconOptions& options) {
+  return options.noise.snr || (options.noise.gfactor && options.penalty != PenaltyKind::tikhonov);
+}
+
+void add_noise_maps(const SenseProblem& problem, const ReconOptions& options, Reconstruction& done,
+                    const NonlinearNoise& nonlinear) {
   if ((!options.noise.snr && !options.noise.gfactor) || done.result.stop_reason == StopReason::cancelled)
     return;
-  if (options.noise.snr && !(done.noise.level && done.noise.level->value > 0)) {
-    throw Error("an SNR map needs the noise level, which these data do not show: give it");
+  if (needs_noise_level(options) && !(done.noise.level && done.noise.level->value > 0)) {
+    throw Error(std::string(options.noise.snr ? "an SNR map" : "this penalty's g-factor") +
+                " needs the noise level, which these data do not show: give it");
   }
   const Stopwatch watch;
   if (options.precision == Precision::float32) {
-    NoiseMapper<float>(problem, options, done).run();
+    NoiseMapper<float>(problem, options, done, nonlinear).run();
   } else {
-    NoiseMapper<double>(problem, options, done).run();
+    NoiseMapper<double>(problem, options, done, nonlinear).run();
   }
   for (Array* map : {&done.noise.snr, &done.noise.gfactor}) {
     if (const auto& grid = problem.scan().interpolated_grid; grid && !map->empty())
