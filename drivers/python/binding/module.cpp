@@ -32,6 +32,7 @@ NB_MODULE(_core, module) {
   module.def("release_threads", [] { omp_pause_resource_all(omp_pause_soft); });
 
   bind_operators(module);
+  bind_proximal(module);
   bind_solvers(module);
   bind_minimize(module);
   bind_mri(module);

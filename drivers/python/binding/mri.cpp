@@ -78,6 +78,8 @@ ReconOptions recon_options(const Keywords& given, const std::atomic<bool>& cance
   given.read("precision", options.precision);
   given.read("sets", options.sets);
   given.read("density_compensation", options.density_compensation);
+  if (const auto penalty = given.get<std::string>("penalty")) options.penalty = penalty_named(*penalty);
+  given.read("frame_weight", options.frame_weight);
   given.read("noise", options.noise.level);
   given.read("snr", options.noise.snr);
   given.read("gfactor", options.noise.gfactor);

@@ -8,16 +8,6 @@ namespace eigenstep::python {
 
 namespace {
 
-/// In the library's order, the fastest first.
-using Lengths = std::vector<Index>;
-
-Shape to_shape(const Lengths& lengths) {
-  if (lengths.size() > axis::count) throw Error("an array has at most 16 axes");
-  Shape shape;
-  for (int axis = 0; axis < std::ssize(lengths); ++axis) shape[axis] = lengths[axis];
-  return shape;
-}
-
 template <class Scalar>
 NativeOperator flattened(const LinearOperator<Scalar>& A) {
   return {LinearOperator<Scalar>({A.output().size()}, {A.input().size()},

@@ -9,6 +9,16 @@
 
 namespace eigenstep::python {
 
+/// In the library's order, the fastest first.
+using Lengths = std::vector<Index>;
+
+inline Shape to_shape(const Lengths& lengths) {
+  if (lengths.size() > axis::count) throw Error("an array has at most 16 axes");
+  Shape shape;
+  for (int axis = 0; axis < std::ssize(lengths); ++axis) shape[axis] = lengths[axis];
+  return shape;
+}
+
 /// An operator on any of NumPy's four floating types.
 struct NativeOperator {
   std::variant<LinearOperator<float>, LinearOperator<double>, LinearOperator<std::complex<float>>,
@@ -25,5 +35,6 @@ struct NativeOperator {
 };
 
 void bind_operators(nb::module_& module);
+void bind_proximal(nb::module_& module);
 
 }  // namespace eigenstep::python

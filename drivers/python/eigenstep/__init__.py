@@ -6,7 +6,7 @@ returns its answer and a `Result`, and gives the same bits on any number of thre
 
 import os
 
-from . import _core, operators
+from . import _core, operators, penalties
 from ._algebra import LinearOperator
 from ._core import Error
 from ._files import read_array, read_matrix, read_scan, write_array
@@ -14,6 +14,7 @@ from ._linear import Spectrum, cg, lsqr, minres, solve, spectrum
 from ._matrices import SparseMatrix
 from ._minimize import MinimizeResult, minimize
 from ._mri import Reconstructor, maps, recon
+from ._proximal import fista, primal_dual
 from ._results import ConvergenceWarning, ImageWarning, Result
 from ._scans import Scan
 
@@ -37,11 +38,14 @@ __all__ = [
     "SparseMatrix",
     "Spectrum",
     "cg",
+    "fista",
     "lsqr",
     "maps",
     "minimize",
     "minres",
     "operators",
+    "penalties",
+    "primal_dual",
     "read_array",
     "read_matrix",
     "read_scan",

@@ -48,6 +48,8 @@ def recon(
     maps: ArrayLike | None = None,
     lamda: float | Literal["auto"] = "auto",
     *,
+    penalty: str = "tikhonov",
+    frame_weight: float = 0,
     coord: ArrayLike | None = None,
     coord_unit: str = "auto",
     shape: Sequence[int] | None = None,
@@ -75,7 +77,10 @@ def recon(
         kspace: (coil, space...), with zeros where nothing was sampled; or a `Scan`; or a file's name.
         maps: (coil, space...), or with the axes of `kspace`, or with an axis of sets before those. Without
             them, they are estimated from the centre of k-space.
-        lamda: The penalty, or "auto" to choose it from the data.
+        lamda: The weight of the penalty, or "auto" to choose it from the data.
+        penalty: "tikhonov" is |x|^2. "wavelet" and "tv" reconstruct by compressed sensing, with FISTA and a
+            `lamda` that has no unit. "wavelet" gives the best image of an undersampled scan.
+        frame_weight: Above 0, "tv" also runs along the frames, with this weight beside that in space.
         coord: Off the grid, the points of k-space as (samples..., 2 or 3); `kspace` is (coil, samples...).
             With one more axis in `kspace` than in a 2D `coord`, that axis holds the partitions of a stack.
         coord_unit: "cycles" per field of view, "normalised" to ±0.5, "radians", or "auto" to tell from it.
@@ -114,6 +119,8 @@ def recon(
         maps=None if maps is None else scan._view_maps(maps),
         calibration=_as_calibration(calibration, scan),
         lamda=None if lamda == "auto" else lamda,
+        penalty=penalty,
+        frame_weight=frame_weight,
         sets=sets,
         density_compensation=bool(density_compensation),
         snr=bool(snr),
@@ -186,8 +193,9 @@ class Reconstructor:
         maps: (coil, space...), or (set, coil, space...).
         sampled: True where the frames have a sample. It has the axes of space, and may have length 1 along
             those where it is constant.
-        lamda: The penalty.
-        method, tol, max_iter, precision, threads, comm: As in `recon`. "eigenstep" reuses its schedule.
+        lamda: The weight of the penalty.
+        penalty, method, tol, max_iter, precision, threads, comm: As in `recon`. "eigenstep" reuses its
+            schedule.
     """
 
     def __init__(
@@ -196,6 +204,7 @@ class Reconstructor:
         sampled: ArrayLike,
         lamda: float = 0.01,
         *,
+        penalty: str = "tikhonov",
         method: str = "cg",
         tol: float = 1e-4,
         max_iter: int | None = None,
@@ -222,6 +231,7 @@ class Reconstructor:
             _axes.to_library(array, layout),
             np.broadcast_to(mask != 0, space).astype(np.uint8).ravel(),
             lamda=lamda,
+            penalty=penalty,
             method=method,
             tol=tol,
             max_iter=max_iter,
