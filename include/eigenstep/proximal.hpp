@@ -40,8 +40,8 @@ SharedPenalty<Scalar> total_variation(const Shape& shape, const std::vector<int>
                                       const Communicator& ranks = {});
 
 /// Shift-invariant wavelet shrinkage over the first three axes, with the threshold step · λ. It shrinks each
-/// undecimated Haar coefficient by the energy of its neighbours, and real and imaginary parts apart. That
-/// keeps more detail than an l1 norm does, but it is a denoiser: it has no value.
+/// undecimated Haar coefficient by the energy of its neighbours. That keeps more detail than an l1 norm does,
+/// but it is a denoiser: it has no value.
 template <class Scalar = Complex>
 SharedPenalty<Scalar> wavelet_penalty(const Shape& shape, double lambda, const Communicator& ranks = {});
 

@@ -3,6 +3,7 @@
 // At spacing h, a band is a sum or a difference of values h apart along each axis, over 2 an axis. The bands
 // form a tight frame. Of a coefficient d, with E for the mean of d² over its band's 3 x 3 neighbours at
 // spacing h in the plane, weighted (1, 2, 1) along both axes, shrinkage removes d / (1 + (E / t²)^¾).
+// For complex values, each part is shrunk by its own E plus an eighth of the other part's.
 // The power takes log₂ and 2^ as linear between powers of two, which costs two integer operations.
 #pragma once
 

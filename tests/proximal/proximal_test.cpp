@@ -63,12 +63,15 @@ struct PlainWavelet {
     return value == 0 ? 0 : std::exp2(std::floor(exponent)) * (1 + exponent - std::floor(exponent));
   }
 
-  Reals shrunk(const Reals& a, double threshold, Index spacing = 1) const {
+  /// One part of a complex image, beside the other.
+  Reals shrunk(const Reals& a, const Reals& other, double threshold, Index spacing = 1) const {
     if (spacing == 4) return a;
-    Reals sum = filtered(shrunk(filtered(a, 0, spacing), 0.3 * threshold, 2 * spacing), 0, -spacing);
+    Reals sum = shrunk(filtered(a, 0, spacing), filtered(other, 0, spacing), 0.3 * threshold, 2 * spacing);
+    sum = filtered(sum, 0, -spacing);
     for (int band = 1; band < 8; ++band) {
-      Reals d = filtered(a, band, spacing), energy = d;
-      for (double& value : energy) value *= value / (threshold * threshold);
+      Reals d = filtered(a, band, spacing), energy = filtered(other, band, spacing);
+      for (std::size_t i = 0; i < d.size(); ++i)
+        energy[i] = (d[i] * d[i] + energy[i] * energy[i] / 8) / (threshold * threshold);
       energy = filtered(filtered(energy, 0, spacing, 2), 0, -spacing, 2);
       for (std::size_t i = 0; i < d.size(); ++i) d[i] -= d[i] / (1 + power(energy[i]));
       d = filtered(d, band, -spacing);
@@ -86,9 +89,9 @@ TEST(WaveletPenalty, FollowsItsFormulaAtAnySize) {
     const PlainWavelet plain{{.extent = extent}};
     const Index size = plain.grid.size();
     const Reals re = gaussian(size, 1), im = gaussian(size, 2);
-    const Reals wanted_re = plain.shrunk(re, 0.6), wanted_im = plain.shrunk(im, 0.6);
+    const Reals wanted_re = plain.shrunk(re, im, 0.6), wanted_im = plain.shrunk(im, re, 0.6);
     EXPECT_THAT(proximal_of(*wavelet_penalty<double>(Shape(extent), 0.3), re, 2),
-                Pointwise(DoubleNear(1e-12), wanted_re));
+                Pointwise(DoubleNear(1e-12), plain.shrunk(re, Reals(size), 0.6)));
 
     // Two complex images, of which the second is minus the first.
     Reals v, wanted;

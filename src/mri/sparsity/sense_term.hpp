@@ -9,8 +9,9 @@ namespace eigenstep {
 /// SENSE as the data term of a proximal method: ½‖A u x − y‖², where the image is u x.
 ///
 /// u is 0 where the maps are. Elsewhere it is 1 or, if asked for, the phase of the blurred Aᴴy. Most images'
-/// phase is smooth, so x is then nearly real, and shrinking its imaginary part apart removes half of the
-/// noise and aliasing. Vectors are as in TiledProduct, and every rank holds the whole of u and of ū Aᴴy.
+/// phase is smooth, so x is then nearly real, and its imaginary part, which is then mostly noise
+/// and aliasing, is shrunk harder. Vectors are as in TiledProduct, and every rank holds the whole of u and of
+/// ū Aᴴy.
 template <class Real>
 class SenseTerm final : public DataTerm<Real>, private Operator<Real> {
  public:
