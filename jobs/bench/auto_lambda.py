@@ -10,7 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bench.noise import read_full_scan, sweep
-from bench.support import EIGENSTEP, BenchmarkError, Command, install_debian, print_table, run, work_folder, write_csv
+from bench.support import (
+    EIGENSTEP,
+    BenchmarkError,
+    Command,
+    install_debian,
+    print_table,
+    run,
+    work_folder,
+    write_csv,
+)
 from bench.support.tables import Row
 
 if TYPE_CHECKING:
@@ -23,7 +32,11 @@ RUNS_BY_DEFAULT = False
 CENTRES = (8, 12, 16, 32)
 NOISE_LEVELS = (0.0, 0.15, 0.6)
 """In units of the root mean square of the scan's k-space."""
-SAMPLINGS = {"lines, 1 in 4": (1, 4, 0), "lines, 1 in 3, denser inside": (1, 3, 8), "points, 1 in 6": (2, 6, 8)}
+SAMPLINGS = {
+    "lines, 1 in 4": (1, 4, 0),
+    "lines, 1 in 3, denser inside": (1, 3, 8),
+    "points, 1 in 6": (2, 6, 8),
+}
 """The axes that are undersampled, the acceleration, and how steeply the density falls with the radius."""
 EXCESS = "auto's excess error (%)"
 OVER_ZERO_FILLING = "error over zero filling's"

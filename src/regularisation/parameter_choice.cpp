@@ -167,7 +167,7 @@ class Rule {
   /// (the discrete Picard condition). Where it falls instead, the error of A is passing for signal. The ratio
   /// before that fall, with the whole residual for σ², then bounds λ from below. It is 0 if there is no fall.
   double model_error_floor(double chosen) const {
-    constexpr double margin = 1.5;
+    constexpr double least_margin = 1.2, deepest_fall = 10;
     if (!quadrature_.white_variance || fits_to_rounding_) return 0;
     double floor = 0, least_below = chosen;
     for (auto at = fits_.rbegin(); at != fits_.rend(); ++at) {
@@ -175,8 +175,10 @@ class Rule {
       const auto [signal, noise] = slope_terms(at->lambda);
       if (!(signal > 0)) continue;
       const double ratio = noise / signal;
-      if (ratio > least_below)
-        floor = std::max(floor, std::min(at->lambda, margin * ratio * *variance_ / effective_variance()));
+      // The deeper the fall, the more of that error has reached the ratio before it too.
+      const double margin = least_margin * std::sqrt(std::min(ratio / least_below, deepest_fall));
+      const double bound = std::min(at->lambda, margin * ratio * *variance_ / effective_variance());
+      if (ratio > least_below) floor = std::max(floor, bound);
       least_below = std::min(least_below, ratio);
     }
     return floor;

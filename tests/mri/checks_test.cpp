@@ -132,6 +132,17 @@ TEST(NonCartesianMaps, FollowAnEchoThatIsOffCentre) {
   EXPECT_THAT(done.warnings, IsEmpty());
 }
 
+TEST(NonCartesianMaps, FollowTheEchoOfARealSpiral) {
+  SKIP_WITHOUT_DATA("mri/spiral.mat");
+  Scan scan = read_scan(test::data_file("mri/spiral.mat"), {.size = Extent{360, 360, 1}});
+  prepare_trajectory(scan);
+  const Array centred = reconstruct(scan, nullptr, {.lambda = 0.4}).image;
+  const auto moved = copy(*scan.trajectory);
+  for (Index i = 0; i < moved->size(); i += 3) (*moved)[i] += 14;
+  scan.trajectory = moved;
+  EXPECT_LT(error(reconstruct(scan, nullptr, {.lambda = 0.4}).image, centred), 0.04);
+}
+
 TEST(Gaps, AreFoundUnderRoundingNoise) {
   for (const Sampling sampling : {Sampling::regular, Sampling::random}) {
     for (const Extent& size : {Extent{64, 60, 1}, Extent{1, 64, 60}, Extent{16, 32, 32}}) {
