@@ -81,20 +81,31 @@ bool all_neighbours(const Extent& nodes, Index offset, Predicate holds) {
 }
 
 /// Signal is what passes three times the background's amplitude, and the window's sidelobes at 1.5 % of the
-/// peak. The blurred edge of a dim part lies lower still, at a quarter of that part's own peak.
-float least_signal_energy(const std::vector<float>& energy, const Extent& nodes) {
+/// peak. The blurred edge of a dim part lies lower still: it runs downhill to a quarter of that part's peak.
+std::vector<bool> find_signal(const std::vector<float>& energy, const Extent& nodes) {
   std::vector<float> ordered = energy;
   const auto background = ordered.begin() + std::ssize(ordered) / 50;
   std::nth_element(ordered.begin(), background, ordered.end());
   const float clear = std::max(0.015F * 0.015F * std::ranges::max(energy), 9 * *background);
-  float least = clear;
-  for (Index node = 0; node < std::ssize(energy); ++node) {
-    const float own = energy[node];
-    if (own > clear && own < 16 * least &&
-        all_neighbours(nodes, node, [&](Index other) { return energy[other] <= own; }))
-      least = own / 16;
+  std::vector<bool> signal(energy.size()), is_downhill(energy.size());
+  for (Index peak = 0; peak < std::ssize(energy); ++peak) {
+    if (!(energy[peak] > clear)) continue;
+    signal[peak] = true;
+    const auto is_lower = [&](Index other) { return energy[other] <= energy[peak]; };
+    if (energy[peak] > 16 * clear || !all_neighbours(nodes, peak, is_lower)) continue;
+    const float least = std::max(energy[peak] / 16, 9 * *background);
+    for (std::vector<Index> front{peak}; !front.empty();) {
+      const Index node = front.back();
+      front.pop_back();
+      all_neighbours(nodes, node, [&](Index next) {
+        if (is_downhill[next] || energy[next] > energy[node] || energy[next] <= least) return true;
+        signal[next] = is_downhill[next] = true;
+        front.push_back(next);
+        return true;
+      });
+    }
   }
-  return std::max(least, 9 * *background);
+  return signal;
 }
 
 /// Marks the nodes from which no path within their plane across axis `normal` leads to the plane's edge.
@@ -130,13 +141,11 @@ void fill_holes(std::vector<bool>& inside, const Extent& nodes, int normal) {
 }  // namespace
 
 void extend_support(CoarseMaps& maps, const Array& calibration, double crop) {
-  const std::vector<float> energy = low_resolution_energy(calibration, maps.nodes);
-  const float least = least_signal_energy(energy, maps.nodes);
+  std::vector<bool> inside = find_signal(low_resolution_energy(calibration, maps.nodes), maps.nodes);
   const Index row = 2 * maps.coils(), columns = maps.nodes[0] * maps.nodes[1];
   const auto eigenvalues = [&](Index node) { return maps.planes[node / columns](row, node % columns); };
-  std::vector<bool> inside(energy.size());
   for (Index node = 0; node < std::ssize(inside); ++node)
-    inside[node] = eigenvalues(node).real() >= crop || energy[node] > least;
+    inside[node] = eigenvalues(node).real() >= crop || inside[node];
   for (int normal = 0; normal < 3; ++normal) fill_holes(inside, maps.nodes, normal);
 
   for (Index node = 0; node < std::ssize(inside); ++node) {
