@@ -3,6 +3,7 @@
 
 #include <eigenstep/io.hpp>
 #include <eigenstep/maps.hpp>
+#include <eigenstep/mri_operators.hpp>
 #include <eigenstep/recon.hpp>
 
 #include <algorithm>
@@ -119,28 +120,34 @@ TEST(MapsPhase, IsContinuousAcrossSlices) {
   }
 }
 
-TEST(NonCartesianMaps, FollowAnEchoThatIsOffCentre) {
-  const Simulation centred = simulate({.size = {96, 96, 1}, .sampling = Sampling::spiral, .acceleration = 1});
-  Scan scan = as_scan(centred);
-  // The same samples, 14 cells along, are those of the object under a linear phase.
-  const auto moved = copy(centred.trajectory);
-  for (Index i = 0; i < moved->size(); i += 3) (*moved)[i] += 14;
-  const double usual = error(reconstruct(scan).image, centred.truth);
-  scan.trajectory = moved;
-  const Reconstruction done = reconstruct(scan);
-  EXPECT_LT(error(done.image, centred.truth), 1.1 * usual);
+/// The error of a scan of 96 x 96 coil images, under a phase that moves the echo 14 cells along.
+double error_with_echo_off_centre(Array images, const Array& trajectory) {
+  Array truth(Shape{96, 96});
+  for (Index i = 0; i < images.size(); ++i) {
+    truth[i % truth.size()] = std::hypot(truth[i % truth.size()].real(), std::abs(images[i]));
+    images[i] *= Complex(std::polar(1.0, 2 * std::numbers::pi * 14 * static_cast<double>(i % 96) / 96));
+  }
+  const Reconstruction done = reconstruct({.kspace = copy(nufft(images.shape(), trajectory)(images)),
+                                           .trajectory = copy(trajectory),
+                                           .grid = Extent{96, 96, 1}});
   EXPECT_THAT(done.warnings, IsEmpty());
+  return error(done.image, truth);
 }
 
-TEST(NonCartesianMaps, FollowTheEchoOfARealSpiral) {
-  SKIP_WITHOUT_DATA("mri/spiral.mat");
-  Scan scan = read_scan(test::data_file("mri/spiral.mat"), {.size = Extent{360, 360, 1}});
-  prepare_trajectory(scan);
-  const Array centred = reconstruct(scan, nullptr, {.lambda = 0.4}).image;
-  const auto moved = copy(*scan.trajectory);
-  for (Index i = 0; i < moved->size(); i += 3) (*moved)[i] += 14;
-  scan.trajectory = moved;
-  EXPECT_LT(error(reconstruct(scan, nullptr, {.lambda = 0.4}).image, centred), 0.04);
+TEST(NonCartesianMaps, FollowAnEchoThatIsOffCentre) {
+  Array images =
+      under_coils(96, [](double x, double y) { return std::clamp(8 - 20 * std::hypot(x, y), 0.0, 1.0); });
+  centred_dft(images, Direction::inverse);
+  EXPECT_LT(error_with_echo_off_centre(std::move(images), radial_trajectory({96, 96, 1}, 150)), 0.04);
+}
+
+TEST(NonCartesianMaps, FollowTheEchoOfARealBrainOnASpiral) {
+  SKIP_WITHOUT_DATA("mri/brain_16_coils.mat");
+  Array images = Array::copy_of(*read_scan(test::data_file("mri/brain_16_coils.mat")).kspace);
+  centred_dft(images, Direction::inverse);
+  const Simulation spiral =
+      simulate({.size = {96, 96, 1}, .coils = 1, .sampling = Sampling::spiral, .acceleration = 1});
+  EXPECT_LT(error_with_echo_off_centre(std::move(images), spiral.trajectory), 0.04);
 }
 
 TEST(Gaps, AreFoundUnderRoundingNoise) {

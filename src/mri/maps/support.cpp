@@ -80,32 +80,63 @@ bool all_neighbours(const Extent& nodes, Index offset, Predicate holds) {
   return true;
 }
 
-/// Signal is what passes three times the background's amplitude, and the window's sidelobes at 1.5 % of the
-/// peak. The blurred edge of a dim part lies lower still: it runs downhill to a quarter of that part's peak.
-std::vector<bool> find_signal(const std::vector<float>& energy, const Extent& nodes) {
+/// The largest value within `reach` nodes along every axis.
+std::vector<float> local_peaks(std::vector<float> values, const Extent& nodes, const Extent& reach) {
+  std::vector<float> wider(values.size());
+  Index stride = 1;
+  for (int d = 0; d < 3; stride *= nodes[d++]) {
+    const Index run = stride * nodes[d];
+    for (Index step = 0; step < reach[d] && run > stride; ++step, std::swap(values, wider)) {
+      for (Index start = 0; start < std::ssize(values); start += run) {
+        const float* in = &values[start];
+        for (Index i = 0; i < run; ++i) {
+          wider[start + i] = std::max({in[(i < stride ? i + run : i) - stride], in[i],
+                                       in[(i + stride < run ? i : i - run) + stride]});
+        }
+      }
+    }
+  }
+  return values;
+}
+
+/// Adds the nodes at which the calibration data's image shows the object. Real scans have a haze of up to 2 %
+/// of the peak around it, and keeping that would only let in noise.
+void add_signal(std::vector<bool>& inside, const Array& calibration, const Extent& nodes) {
+  constexpr Index least_trusted_length = 20;
+  const std::vector<float> energy = low_resolution_energy(calibration, nodes);
   std::vector<float> ordered = energy;
   const auto background = ordered.begin() + std::ssize(ordered) / 50;
   std::nth_element(ordered.begin(), background, ordered.end());
-  const float clear = std::max(0.015F * 0.015F * std::ranges::max(energy), 9 * *background);
-  std::vector<bool> signal(energy.size()), is_downhill(energy.size());
-  for (Index peak = 0; peak < std::ssize(energy); ++peak) {
-    if (!(energy[peak] > clear)) continue;
-    signal[peak] = true;
-    const auto is_lower = [&](Index other) { return energy[other] <= energy[peak]; };
-    if (energy[peak] > 16 * clear || !all_neighbours(nodes, peak, is_lower)) continue;
-    const float least = std::max(energy[peak] / 16, 9 * *background);
-    for (std::vector<Index> front{peak}; !front.empty();) {
-      const Index node = front.back();
-      front.pop_back();
-      all_neighbours(nodes, node, [&](Index next) {
-        if (is_downhill[next] || energy[next] > energy[node] || energy[next] <= least) return true;
-        signal[next] = is_downhill[next] = true;
-        front.push_back(next);
-        return true;
-      });
-    }
+  const auto level = [&](float share) {
+    return std::max(share * share * std::ranges::max(energy), 9 * *background);
+  };
+
+  // The image is blurred over about a field of view divided by the block's length.
+  Extent reach{};
+  bool is_narrow = false;
+  for (int d = 0; d < 3; ++d) {
+    const Index length = calibration.shape()[d];
+    reach[d] = (nodes[d] + length - 1) / length;
+    is_narrow = is_narrow || length < std::min(least_trusted_length, nodes[d]);
   }
-  return signal;
+  // After a narrow block the crop may cut the object anywhere, so all that passes the window's sidelobes
+  // stays.
+  if (is_narrow) {
+    const float least = level(0.015F);
+    for (std::size_t node = 0; node < energy.size(); ++node)
+      inside[node] = inside[node] || energy[node] > least;
+    return;
+  }
+
+  // Otherwise only a part of its own does, which the blur beyond a brighter edge is not, with its own edge.
+  const float least = level(0.025F);
+  std::vector<float> parts = local_peaks(energy, nodes, reach);
+  for (std::size_t node = 0; node < energy.size(); ++node)
+    parts[node] = !inside[node] && energy[node] > least && 4 * energy[node] > parts[node] ? energy[node] : 0;
+  for (Index& distance : reach) distance *= 2;
+  parts = local_peaks(std::move(parts), nodes, reach);
+  for (std::size_t node = 0; node < energy.size(); ++node)
+    inside[node] = inside[node] || (parts[node] > 0 && 50 * energy[node] > parts[node]);
 }
 
 /// Marks the nodes from which no path within their plane across axis `normal` leads to the plane's edge.
@@ -141,11 +172,11 @@ void fill_holes(std::vector<bool>& inside, const Extent& nodes, int normal) {
 }  // namespace
 
 void extend_support(CoarseMaps& maps, const Array& calibration, double crop) {
-  std::vector<bool> inside = find_signal(low_resolution_energy(calibration, maps.nodes), maps.nodes);
+  std::vector<bool> inside(Shape(maps.nodes).size());
   const Index row = 2 * maps.coils(), columns = maps.nodes[0] * maps.nodes[1];
   const auto eigenvalues = [&](Index node) { return maps.planes[node / columns](row, node % columns); };
-  for (Index node = 0; node < std::ssize(inside); ++node)
-    inside[node] = eigenvalues(node).real() >= crop || inside[node];
+  for (Index node = 0; node < std::ssize(inside); ++node) inside[node] = eigenvalues(node).real() >= crop;
+  add_signal(inside, calibration, maps.nodes);
   for (int normal = 0; normal < 3; ++normal) fill_holes(inside, maps.nodes, normal);
 
   for (Index node = 0; node < std::ssize(inside); ++node) {
