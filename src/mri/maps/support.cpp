@@ -131,12 +131,15 @@ void add_signal(std::vector<bool>& inside, const Array& calibration, const Exten
   // Otherwise only a part of its own does, which the blur beyond a brighter edge is not, with its own edge.
   const float least = level(0.025F);
   std::vector<float> parts = local_peaks(energy, nodes, reach);
-  for (std::size_t node = 0; node < energy.size(); ++node)
-    parts[node] = !inside[node] && energy[node] > least && 4 * energy[node] > parts[node] ? energy[node] : 0;
-  for (Index& distance : reach) distance *= 2;
+  for (std::size_t node = 0; node < energy.size(); ++node) {
+    const bool is_cropped_part = !inside[node] && 4 * energy[node] > parts[node];
+    const bool is_dim_peak = energy[node] == parts[node] && energy[node] < 16 * least;
+    parts[node] = energy[node] > least && (is_cropped_part || is_dim_peak) ? energy[node] : 0;
+  }
+  for (Index& distance : reach) distance *= 3;
   parts = local_peaks(std::move(parts), nodes, reach);
   for (std::size_t node = 0; node < energy.size(); ++node)
-    inside[node] = inside[node] || (parts[node] > 0 && 50 * energy[node] > parts[node]);
+    inside[node] = inside[node] || (parts[node] > 0 && 25 * energy[node] > parts[node]);
 }
 
 /// Marks the nodes from which no path within their plane across axis `normal` leads to the plane's edge.
