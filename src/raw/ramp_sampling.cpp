@@ -6,6 +6,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "core/clones.hpp"
+
 namespace eigenstep::io {
 namespace {
 
@@ -24,6 +26,21 @@ double area_until(const ReadoutGradient& lobe, double t) {
 
 double sinc(double x) {
   return std::abs(x) < 1e-9 ? 1 : std::sin(std::numbers::pi * x) / (std::numbers::pi * x);
+}
+
+EIGENSTEP_CLONES void apply_stencils(std::span<const RampStencil> stencils, const Complex* in, Complex* out) {
+  // Four complex numbers, at any alignment. Compilers do not find this form from a plain loop.
+  using Eight [[gnu::vector_size(32), gnu::aligned(4), gnu::may_alias]] = float;
+  static_assert(RampStencil::taps == 16);
+  for (const RampStencil& stencil : stencils) {
+    const Eight* x = reinterpret_cast<const Eight*>(in + stencil.first);
+    const Eight* w = reinterpret_cast<const Eight*>(stencil.weights.data());
+    const Eight sums = (w[0] * x[0] + w[1] * x[1]) + (w[2] * x[2] + w[3] * x[3]);
+    const auto four =
+        __builtin_shufflevector(sums, sums, 0, 1, 2, 3) + __builtin_shufflevector(sums, sums, 4, 5, 6, 7);
+    const auto two = four + __builtin_shufflevector(four, four, 2, 3, 2, 3);
+    *out++ = {two[0], two[1]};
+  }
 }
 
 }  // namespace
@@ -45,15 +62,15 @@ RampRegridding::RampRegridding(const ReadoutGradient& lobe, Index samples, Index
 
 /// The least-squares (Wiener) estimate from the nearest samples, for an object that lies mostly within the
 /// field of view, and partly as far outside as the sampling can tell.
-RampRegridding::Stencil RampRegridding::stencil_at(double frequency) const {
+RampStencil RampRegridding::stencil_at(double frequency) const {
   constexpr double view = 1.05, outside = 0.02, noise = 1e-4;
   const double band = std::clamp(0.9 / step_, view, 2.0);
   const auto covariance = [&](double distance) {
     return sinc(view * distance) + outside * sinc(band * distance);
   };
-  const Index samples = std::ssize(frequencies_), used = std::min(taps, samples);
+  const Index samples = std::ssize(frequencies_), used = std::min(RampStencil::taps, samples);
   const Index next = std::ranges::lower_bound(frequencies_, frequency) - frequencies_.begin();
-  Stencil stencil{std::clamp<Index>(next - used / 2, 0, samples - used)};
+  RampStencil stencil{.first = std::clamp<Index>(next - used / 2, 0, samples - used)};
   const double* near = &frequencies_[stencil.first];
   Eigen::MatrixXd among(used, used);
   Eigen::VectorXd weights(used);
@@ -67,23 +84,12 @@ RampRegridding::Stencil RampRegridding::stencil_at(double frequency) const {
 }
 
 void RampRegridding::operator()(const Complex* in, bool is_reversed, Complex* out) const {
-  std::array<Complex, taps> padded{};
-  if (std::ssize(frequencies_) < taps) {
+  std::array<Complex, RampStencil::taps> padded{};
+  if (std::ssize(frequencies_) < RampStencil::taps) {
     std::copy_n(in, frequencies_.size(), padded.data());
     in = padded.data();
   }
-  for (const Stencil& stencil : stencils_[is_reversed ? 1 : 0]) {
-    const auto* parts = reinterpret_cast<const float*>(in + stencil.first);
-    const float* weights = stencil.weights.data();
-    // Two complex sums side by side, which fill a vector register.
-    std::array<float, 4> sums{};
-#pragma GCC unroll 8
-    for (Index i = 0; i < 2 * taps; i += 4) {
-#pragma omp simd
-      for (Index lane = 0; lane < 4; ++lane) sums[lane] += weights[i + lane] * parts[i + lane];
-    }
-    *out++ = {sums[0] + sums[2], sums[1] + sums[3]};
-  }
+  apply_stencils(stencils_[is_reversed ? 1 : 0], in, out);
 }
 
 void RampRegridding::off_centre_factors(double offset, bool is_reversed, Complex* factors) const {

@@ -8,6 +8,14 @@
 
 namespace eigenstep::io {
 
+/// A value of the even grid, as a weighted sum of the samples from `first` on.
+struct RampStencil {
+  static constexpr Index taps = 16;
+  /// Each twice, for the real and the imaginary part.
+  alignas(32) std::array<float, 2 * taps> weights;
+  Index first;
+};
+
 /// Interpolates such a readout to evenly spaced frequencies, two to each cycle per field of view.
 class RampRegridding {
  public:
@@ -29,20 +37,14 @@ class RampRegridding {
   double noise_gain() const;
 
  private:
-  static constexpr Index taps = 16;
-  struct Stencil {
-    Index first;
-    /// Each twice, for the real and the imaginary part.
-    std::array<float, 2 * taps> weights;
-  };
-  Stencil stencil_at(double frequency) const;
+  RampStencil stencil_at(double frequency) const;
 
   /// Of the samples of a forward line, in cycles per field of view.
   std::vector<double> frequencies_;
   /// The distance between samples on the flat top.
   double step_;
   /// For forward and for reversed lines.
-  std::array<std::vector<Stencil>, 2> stencils_;
+  std::array<std::vector<RampStencil>, 2> stencils_;
 };
 
 }  // namespace eigenstep::io

@@ -162,6 +162,12 @@ class Twix(ScannerTest):
         scan = [own.but("calibration", scale=3j) for own in reference.lines()] + protocol.lines()[::2]
         self.assert_shows_the_object(self.recon(self.write(protocol, noise_scans(0.01) + scan, "vb")))
 
+    def test_a_reference_scan_in_a_file_of_its_own(self):
+        reference = [own.but("calibration") for own in Protocol(matrix=(32, 24, 1), siemens=True).lines()]
+        name = self.write(Protocol(matrix=(32, 24, 1), siemens=True), reference, "vd")
+        scan = self.write(self.protocol, self.protocol.lines()[::2])
+        self.assert_shows_the_object(self.recon(scan, "--calibration", name))
+
     def test_a_file_that_was_cut_short_gives_what_is_whole(self):
         slices = [self.protocol.lines(position=(0, 0, z)) for z in (0, 10)]
         frames = [

@@ -1,7 +1,5 @@
 #include "common/scan_input.hpp"
 
-#include <algorithm>
-
 #include "fourier/trajectory.hpp"
 #include "io/array_files.hpp"
 #include "io/arrays/sidecar.hpp"
@@ -9,32 +7,6 @@
 #include "io/bytes/messages.hpp"
 
 namespace eigenstep::cli {
-
-namespace {
-
-/// The greatest magnitude in a few lines of the first image, about line (y, z).
-float peak_near(const ArraySource& kspace, Index y, Index z) {
-  constexpr Index reach = 2;
-  const Shape& shape = kspace.shape();
-  const Index first = std::max<Index>(y - reach, 0), lines = std::min(y + reach + 1, shape[1]) - first;
-  Buffer<Complex> values(lines * shape[0] * shape.channels());
-  kspace.read(0, z * shape[1] + first, lines, values.data());
-  float peak = 0;
-  for (const Complex value : values) peak = std::max({peak, std::abs(value.real()), std::abs(value.imag())});
-  return peak;
-}
-
-/// Spokes without their trajectory, and k-space with its centre in a corner, would both give a picture.
-bool is_as_strong_at_the_edge(const ArraySource& kspace) {
-  const Shape& shape = kspace.shape();
-  constexpr Index shortest_axis = 16;
-  const Index y = shape[1] / 2, z = shape[2] / 2;
-  const float strong = peak_near(kspace, y, z) / 2;
-  return (shape[1] >= shortest_axis && peak_near(kspace, 0, z) > strong) ||
-         (shape[2] >= shortest_axis && peak_near(kspace, y, 0) > strong);
-}
-
-}  // namespace
 
 void ScanInput::declare(Arguments& arguments) {
   arguments.add("--axes", options_.axes, "The k-space file's axes in order, such as coil,read,phase")
@@ -95,11 +67,6 @@ Scan ScanInput::read(const std::string& path) const {
     scan.grid = open_maps(maps_, scan, {.variable = maps_variable_})->shape().extent();
   }
   prepare_trajectory(scan, trajectory_unit_named(unit_));
-  if (!scan.trajectory && maps_.empty() && is_as_strong_at_the_edge(*scan.kspace)) {
-    scan.preparation.emplace_back(
-        "doubtful: the edge of k-space is as strong as its centre. Spokes need --traj, "
-        "and the output of an FFT needs fftshift");
-  }
   return scan;
 }
 

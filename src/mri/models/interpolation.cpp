@@ -15,11 +15,9 @@ Shape on_grid(Shape shape, const Extent& grid) {
 
 }  // namespace
 
-Array interpolate_spectrum(const Array& images, const Extent& grid) {
-  const Extent own = images.shape().extent();
-  const AxisChoice changes{own[0] != grid[0], own[1] != grid[1], own[2] != grid[2]};
-  Array spectra = Array::copy_of(images), result(on_grid(images.shape(), grid));
-  centred_dft(spectra, Direction::forward, changes);
+Array pad_spectrum(const Array& spectra, const Extent& grid) {
+  const Extent own = spectra.shape().extent();
+  Array result(on_grid(spectra.shape(), grid));
   // In frequencies, which count from the centre.
   Box from{{}, own}, to{{}, grid}, shared;
   for (int d = 0; d < 3; ++d) {
@@ -28,11 +26,20 @@ Array interpolate_spectrum(const Array& images, const Extent& grid) {
     shared.first[d] = std::max(from.first[d], to.first[d]);
     shared.extent[d] = std::min(own[d], grid[d]);
   }
-  for (Index image = 0; image < images.size() / from.size(); ++image) {
+  for (Index image = 0; image < spectra.size() / from.size(); ++image) {
     shared.for_each([&](const Extent& k) {
       result[image * to.size() + to.offset(k)] = spectra[image * from.size() + from.offset(k)];
     });
   }
+  return result;
+}
+
+Array interpolate_spectrum(const Array& images, const Extent& grid) {
+  const Extent own = images.shape().extent();
+  const AxisChoice changes{own[0] != grid[0], own[1] != grid[1], own[2] != grid[2]};
+  Array spectra = Array::copy_of(images);
+  centred_dft(spectra, Direction::forward, changes);
+  Array result = pad_spectrum(spectra, grid);
   centred_dft(result, Direction::inverse, changes);
   return result;
 }

@@ -5,6 +5,9 @@
 
 namespace eigenstep {
 
+/// Pads k-space with zeros about its centre, or cuts it.
+Array pad_spectrum(const Array& spectra, const Extent& grid);
+
 /// Pads each image's spectrum with zeros, or cuts it. Both transforms are unitary, as the model's is.
 Array interpolate_spectrum(const Array& images, const Extent& grid);
 

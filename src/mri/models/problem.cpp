@@ -59,6 +59,15 @@ void check_memory(const Shape& solved, const std::string& name, const Communicat
   });
 }
 
+/// The first release did so, and the iterates in its checkpoints have that size.
+void solve_on_image_grid(Scan& scan) {
+  if (!scan.interpolated_grid || scan.trajectory) return;
+  const Extent grid = *std::exchange(scan.interpolated_grid, std::nullopt);
+  for (auto* lines : {&scan.kspace, &scan.calibration}) {
+    if (*lines) *lines = std::make_shared<Array>(pad_spectrum(Array::copy_of(**lines), grid));
+  }
+}
+
 }  // namespace
 
 SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> maps,
@@ -67,7 +76,7 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   check_kspace(scan_);
   const Revision revision = revision_of(options.journal);
   options.communicator.together([&] {
-    if (revision == Revision::first) return;
+    if (revision == Revision::first) return solve_on_image_grid(scan_);
     if (const auto note = clear_rounding_noise(scan_)) notes_.push_back(*note);
   });
   if (scan_.trajectory) {
