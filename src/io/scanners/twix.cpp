@@ -23,9 +23,9 @@ struct BlockFormat {
   /// The flags, which the counters follow, and the slice's position, which its quaternion follows.
   Index flags, position;
 
-  Index stride(const Acquisition& head) const {
-    return before_each_coil + head.samples * Index{sizeof(Complex)};
-  }
+  /// From one coil's samples to the next's, and from one block to the next.
+  Index stride(Index samples) const { return before_each_coil + samples * Index{sizeof(Complex)}; }
+  Index length(Index samples, Index coils) const { return before_first_coil + coils * stride(samples); }
 };
 constexpr BlockFormat vb_blocks{128, 0, 128, 20, 96}, vd_blocks{192, 192, 32, 40, 100};
 
@@ -56,9 +56,7 @@ T stored_at(const InputFile& file, Index offset) {
 
 class BlockHeader {
  public:
-  BlockHeader(const InputFile& file, Index offset, const BlockFormat& format) : format_(format) {
-    file.read_at(offset, std::span(bytes_).first(format.header));
-  }
+  BlockHeader(const std::byte* bytes, const BlockFormat& format) : format_(format), bytes_(bytes) {}
 
   bool has(int flag) const { return (field<std::uint64_t>(format_.flags) >> flag & 1) != 0; }
   /// It is right only for synchronisation data: the scanner may pack several readouts into one transfer.
@@ -106,17 +104,15 @@ class BlockHeader {
   }
 
   const BlockFormat& format_;
-  std::array<std::byte, vd_blocks.header> bytes_{};
+  const std::byte* bytes_;
 };
 
-/// Where each readout's samples lie.
-struct BlockIndex {
-  struct Size {
-    std::uint16_t samples, coils;
-  };
-  std::vector<Index> offsets;
-  std::vector<Size> sizes;
+/// Readouts of one size that follow one another in the file.
+struct BlockRun {
+  Index first_readout, offset;
+  std::uint16_t samples, coils;
 };
+using BlockIndex = std::vector<BlockRun>;
 
 /// The blocks do not give their dwell time. A noise scan within an imaging sequence lasts 7.68 ms.
 struct Dwell {
@@ -133,12 +129,21 @@ struct Dwell {
 BlockIndex index_blocks(const InputFile& file, Index offset, Index end, const BlockFormat& format,
                         const Dwell& dwell, RawData& raw) {
   BlockIndex index;
+  // Copying a small block costs less than a system call does, so those are read many at a time.
+  constexpr Index small_block = Index{1} << 13, window_bytes = Index{1} << 17;
+  std::vector<std::byte> window(window_bytes);
+  Index window_start = 0, window_end = 0, start = offset, run_end = -1;
   const auto stop = [&](std::string_view fault) {
     raw.cut_short = fmt::format("{}, after {}", fault, counted(raw.acquisitions.size(), "whole readout"));
     return std::move(index);
   };
   while (offset + format.header <= end) {
-    const BlockHeader block(file, offset, format);
+    if (offset + format.header > window_end) {
+      window_start = offset;
+      window_end = std::min(end, offset + (offset - start <= small_block ? window_bytes : format.header));
+      file.read_at(offset, std::span(window).first(window_end - offset));
+    }
+    const BlockHeader block(&window[offset - window_start], format);
     if (block.has(end_of_measurement)) return index;
     Acquisition head = block.acquisition();
     const bool is_readout = !block.has(synchronisation);
@@ -146,18 +151,18 @@ BlockIndex index_blocks(const InputFile& file, Index offset, Index end, const Bl
                    : block.stated_length() < format.header) {
       return stop(fmt::format("is blank or damaged from byte {} on", offset));
     }
-    const Index start = offset;
-    offset +=
-        is_readout ? format.before_first_coil + head.coils * format.stride(head) : block.stated_length();
+    start = offset;
+    offset += is_readout ? format.length(head.samples, head.coils) : block.stated_length();
     if (!is_readout || offset > end) continue;
     if (raw.acquisitions.size() == limits::acquisitions)
       fail(raw.name, "has more than the limit of {} readouts", limits::acquisitions);
     if (block.has(multiband_reference)) raw.header.multiband = true;
     if (block.has(first_in_blade)) raw.header.encodings[0].trajectory = "other";
     head.dwell_microseconds = dwell.of(head);
+    if (start != run_end || head.samples != index.back().samples || head.coils != index.back().coils)
+      index.push_back({raw.acquisitions.size(), start, head.samples, head.coils});
+    run_end = offset;
     raw.acquisitions.push_back(head);
-    index.offsets.push_back(start + format.before_first_coil + format.before_each_coil);
-    index.sizes.push_back({head.samples, head.coils});
   }
   return stop(fmt::format("is cut short at byte {}", end));
 }
@@ -167,12 +172,25 @@ void read_blocks(const InputFile& file, const BlockFormat& format, const BlockIn
   // A thread keeps its buffer between calls, unless a visitor calls again while it is in use.
   static thread_local std::vector<Complex> spare;
   std::vector<Complex> buffer = std::move(spare);
-  for (const Index index : indices) {
-    const auto [samples, coils] = blocks.sizes[index];
-    const Index stride = samples + format.before_each_coil / Index{sizeof(Complex)};
-    buffer.resize((coils - 1) * stride + samples);
-    file.read_at(blocks.offsets[index], std::as_writable_bytes(std::span(buffer)));
-    visit({index, buffer.data(), stride});
+  constexpr Index element = sizeof(Complex), bytes_at_once = Index{1} << 16;
+  while (!indices.empty()) {
+    const auto next = std::ranges::upper_bound(blocks, indices[0], {}, &BlockRun::first_readout);
+    const BlockRun& run = next[-1];
+    // Small blocks that follow one another are read together.
+    const Index length = format.length(run.samples, run.coils);
+    const auto follows = [&](Index n) {
+      return indices[n] == indices[0] + n && (next == blocks.end() || indices[n] < next->first_readout);
+    };
+    Index count = 1;
+    while (count < std::ssize(indices) && (count + 1) * length <= bytes_at_once && follows(count)) ++count;
+    buffer.resize(std::max(std::ssize(buffer), count * length / element));
+    file.read_at(run.offset + (indices[0] - run.first_readout) * length,
+                 std::as_writable_bytes(std::span(buffer)).first(count * length));
+    for (Index n = 0; n < count; ++n) {
+      const Index start = n * length + format.before_first_coil + format.before_each_coil;
+      visit({indices[n], &buffer[start / element], format.stride(run.samples) / element});
+    }
+    indices = indices.subspan(count);
   }
   spare = std::move(buffer);
 }

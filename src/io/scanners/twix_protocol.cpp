@@ -90,9 +90,8 @@ double positive(std::string_view text, double limit = 1e10, double otherwise = 0
 }
 
 bool names(std::string_view text, std::string_view lower_case) {
-  return !std::ranges::search(text, lower_case, [](unsigned char a, char b) {
-            return std::tolower(a) == b;
-          }).empty();
+  const auto is_same = [](unsigned char a, char b) { return std::tolower(a) == b; };
+  return std::search(text.begin(), text.end(), lower_case.begin(), lower_case.end(), is_same) != text.end();
 }
 
 std::optional<ReadoutGradient> gradient_of(const ProtocolText& text) {
