@@ -260,9 +260,9 @@ class ScannerTest(unittest.TestCase):
         self.assertEqual(outcome.returncode, code, self.said)
         self.report = json.loads((self.folder / "report.json").read_text()) if code == 0 else {}
 
-    def recon(self, scan, *options, penalty=1e-4, outputs=()):
+    def recon(self, scan, *options, penalty=1e-4, outputs=(), for_maps=()):
         """The maps are not cropped, so that the object's faint tails count too."""
-        self.launch("maps", scan, "maps", "--crop", 0, "--threshold", 1e-6, "--sets", 1, *options)
+        self.launch("maps", scan, "maps", "--crop", 0, "--threshold", 1e-6, "--sets", 1, *options, *for_maps)
         self.launch("recon", scan, "image.nii", "--maps", "maps", "--lambda", penalty, *options, *outputs)
         return nibabel.load(self.folder / "image.nii", mmap=False)
 

@@ -166,7 +166,7 @@ class Twix(ScannerTest):
         reference = [own.but("calibration") for own in Protocol(matrix=(32, 24, 1), siemens=True).lines()]
         name = self.write(Protocol(matrix=(32, 24, 1), siemens=True), reference, "vd")
         scan = self.write(self.protocol, self.protocol.lines()[::2])
-        self.assert_shows_the_object(self.recon(scan, "--calibration", name))
+        self.assert_shows_the_object(self.recon(scan, for_maps=("--calibration", name)))
 
     def test_a_file_that_was_cut_short_gives_what_is_whole(self):
         slices = [self.protocol.lines(position=(0, 0, z)) for z in (0, 10)]

@@ -1,9 +1,8 @@
 import json
 
+import eigenstep
 import numpy as np
 import pytest
-
-import eigenstep
 
 
 def test_a_siemens_file_gives_what_the_command_gives(data, command):
