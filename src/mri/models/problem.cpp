@@ -90,7 +90,10 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   check_memory(Shape(grid, kspace_->shape()[axis::coil]), name_of(*scan_.kspace, "the k-space"),
                options.communicator);
   if (maps_are_estimated_) {
-    EstimatedMaps estimated = espirit_maps(scan_, {.sets = options.sets}, revision, options.communicator);
+    MapsOptions of_maps{.sets = options.sets};
+    // Once a sparsity penalty has removed the noise, the maps' own error shows, and weaker kernels lower it.
+    if (options.penalty != PenaltyKind::tikhonov) of_maps.threshold = 4e-4;
+    EstimatedMaps estimated = espirit_maps(scan_, of_maps, revision, options.communicator);
     maps = std::move(estimated.maps);
     notes_.insert(notes_.end(), estimated.notes.begin(), estimated.notes.end());
   }

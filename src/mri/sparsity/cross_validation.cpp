@@ -86,7 +86,6 @@ LambdaChoice search_lambda(double first, FunctionRef<double(double lambda)> erro
   }
   if (lowest->lambda < 2 * least_lambda) choice.verdict = LambdaVerdict::no_noise;
   if (lowest->lambda > most_lambda / 2) choice.verdict = LambdaVerdict::no_signal;
-  choice.lambda = std::stod(fmt::format("{:.2e}", choice.lambda));
   for (const LambdaChoice::Point& point : curve)
     choice.curve.push_back({point.lambda, point.error / lowest->error, point.error / lowest->error});
   return choice;
@@ -97,7 +96,8 @@ LambdaChoice search_lambda(double first, FunctionRef<double(double lambda)> erro
 template <class Real>
 LambdaChoice cross_validate(const SenseProblem& problem, std::span<const Index> images,
                             const ReconOptions& options) {
-  const double typical = sparsity_penalty(options.penalty).typical_lambda;
+  const PenaltyEntry& penalty = sparsity_penalty(options.penalty);
+  const double typical = penalty.typical_lambda;
   SplitSamples<Real> split = split_samples<Real>(problem, images, options.communicator);
   SparseSense<Real> sense(problem, images, split.training, options);
   split.training.clear();
@@ -112,9 +112,14 @@ LambdaChoice cross_validate(const SenseProblem& problem, std::span<const Index> 
     steps += sense.solve(lambda, trial).iterations;
     return error.of(sense.x());
   };
-  LambdaChoice choice = search_lambda(2 * typical, error_at,
+  LambdaChoice choice = search_lambda(penalty.first_lambda, error_at,
                                       [&] { return is_cancelled(options.cancel, options.communicator); });
   choice.steps = steps;
+  // A line that is held out doubles a gap. On real scans with little noise, that favours a λ up to two times
+  // too small, and too small a λ costs more than too large a one.
+  if (split.leaves_wide_gaps && choice.lambda < typical)
+    choice.lambda *= std::pow(typical / choice.lambda, 0.12);
+  choice.lambda = std::stod(fmt::format("{:.2e}", choice.lambda));
   return choice;
 }
 

@@ -9,6 +9,8 @@ namespace eigenstep {
 template <class Real>
 struct SplitSamples {
   Encodings<Real> training, validation;
+  /// Whether whole lines are held out of a scan that lacks about half of its lines or more.
+  bool leaves_wide_gaps = false;
 };
 
 /// Holds out about a tenth of the samples outside the centre of k-space. Where whole lines were sampled it

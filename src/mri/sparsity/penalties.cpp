@@ -19,8 +19,9 @@ SharedPenalty<Real> make_tv(const Space& space, const Shape& shape, const ReconO
 
 constexpr std::array penalty_table{
     PenaltyEntry{PenaltyKind::tikhonov, "tikhonov"},
-    PenaltyEntry{PenaltyKind::wavelet, "wavelet", {make_wavelet<float>, make_wavelet<double>}, true, 0.008},
-    PenaltyEntry{PenaltyKind::tv, "tv", {make_tv<float>, make_tv<double>}, false, 0.004},
+    PenaltyEntry{
+        PenaltyKind::wavelet, "wavelet", {make_wavelet<float>, make_wavelet<double>}, true, 0.008, 0.032},
+    PenaltyEntry{PenaltyKind::tv, "tv", {make_tv<float>, make_tv<double>}, false, 0.004, 0.008},
 };
 
 const PenaltyEntry& row_of(PenaltyKind kind) {

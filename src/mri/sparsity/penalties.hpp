@@ -20,8 +20,10 @@ struct PenaltyEntry {
   std::tuple<Factory<float>, Factory<double>> factories;
   /// Whether it acts on the image with its smooth phase removed.
   bool removes_phase;
-  /// The best λ for a scan of ordinary noise. It guides the search for λ and the tolerance.
+  /// The best λ for a scan of ordinary noise. It guides the choice of λ and the tolerance.
   double typical_lambda;
+  /// Where the search for λ starts.
+  double first_lambda;
 };
 
 /// Throws Error for Tikhonov's, which has no proximal solve.
