@@ -37,9 +37,10 @@ function(eigenstep_tests folder)
 endfunction()
 
 set(distributed_folders core spectrum solvers proximal sparse minimize mri sparsity io)
-foreach(folder core spectrum solvers proximal minimize)
+foreach(folder layers core spectrum solvers proximal minimize)
   eigenstep_tests(${folder})
 endforeach()
+target_compile_definitions(layers_tests PRIVATE EIGENSTEP_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 if(EIGENSTEP_MRI)
   eigenstep_tests(sparse eigenstep::io)
   # The module is looked for beside a program.

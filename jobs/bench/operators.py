@@ -10,7 +10,8 @@ RUNS_BY_DEFAULT = True
 # The shape of the maps, and the sampling.
 CASES: dict[str, tuple[tuple[int, ...], str]] = {
     "slice": ((16, 320, 320), "lines"),
-    "plane": ((8, 230, 180), "points"),
+    "points": ((8, 256, 256), "points"),
+    "awkward": ((8, 230, 180), "points"),
     "volume": ((8, 96, 96, 96), "lines"),
     "radial": ((8, 256, 256), "spokes"),
 }

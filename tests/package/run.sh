@@ -10,6 +10,8 @@ cmake --install "$build" --prefix "$scratch/installed" >/dev/null
 prefix="$scratch/moved here"
 mv "$scratch/installed" "$prefix"
 cp -r "$(dirname "$0")/../../drivers/examples" "$scratch/examples"
+# The released examples stand for users' programs, so they must build and run as they were.
+(cd "$scratch/examples" && sha256sum --check --quiet) <"$(dirname "$0")/released_examples.sha256"
 if grep -rlF "$(cd "$(dirname "$0")/../.." && pwd)/" "$prefix" --include='*.cmake'; then
   echo "these installed files name the source tree" >&2
   exit 1

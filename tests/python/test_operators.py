@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 import scipy.sparse.linalg
+from conftest import ROOT, check
 from eigenstep import operators as op
 
 RANDOM = np.random.default_rng(1)
@@ -173,13 +174,19 @@ def test_refuses(words, work):
         work()
 
 
-def test_examples(command, script):
+@pytest.mark.parametrize("language", ["cpp", "py"])
+def test_examples(command, script, language):
+    def example(name, *arguments):
+        if language == "py":
+            return script(f"drivers/examples/{name}.py", *arguments)
+        return check([ROOT / "build" / "drivers" / "examples" / f"example_{name}", *arguments])
+
     command("simulate . --size 45 38 --coils 6 -R 2 --noise 0.01")
     kspace = eigenstep.read_scan("kspace").kspace
-    script("drivers/examples/sense_from_parts.py", "kspace", "parts.npy")
+    example("sense_from_parts", "kspace", "parts.npy")
     assert distance(np.load("parts.npy"), eigenstep.recon(kspace, lamda=0.01, tol=1e-6, sets=1)[0]) < 1e-4
 
-    script("drivers/examples/smoothness_penalty.py", "kspace", "smooth.npy")
+    example("smoothness_penalty", "kspace", "smooth.npy")
     x, maps = np.load("smooth.npy"), eigenstep.maps(kspace, sets=1)
     misfit = kspace.any(0) * dft(maps * x, (1, 2)) - kspace
     gradient = (maps.conj() * dft(misfit.conj(), (1, 2)).conj()).sum(0)
