@@ -1,9 +1,12 @@
 """The fused normal product of SENSE beside SigPy's `Sense(...).N`, from Python on C-ordered arrays."""
 
+import statistics
+import time
+from collections.abc import Callable
 from typing import Any
 
 from bench.sigpy import install_sigpy
-from bench.support import BenchmarkError, build_python_package, median_seconds, print_table
+from bench.support import BenchmarkError, build_python_package, print_table
 from bench.support.tables import Row
 
 RUNS_BY_DEFAULT = True
@@ -15,6 +18,18 @@ CASES: dict[str, tuple[tuple[int, ...], str]] = {
     "volume": ((8, 96, 96, 96), "lines"),
     "radial": ((8, 256, 256), "spokes"),
 }
+
+
+def time_in_turns(*works: Callable[[], object]) -> list[float]:
+    """Each one's median time. They take three turns of half a second, as a solver would repeat them."""
+    seconds: list[list[float]] = [[] for _ in works]
+    for _ in range(3):
+        for work, own in zip(works, seconds, strict=True):
+            end = time.perf_counter() + 0.5
+            while (start := time.perf_counter()) < end:
+                work()
+                own.append(time.perf_counter() - start)
+    return list(map(statistics.median, seconds))
 
 
 def compare(name: str) -> Row:
@@ -42,10 +57,7 @@ def compare(name: str) -> Row:
     # SigPy's own NUFFT is accurate to about a hundredth.
     if not difference < (0.05 if sampling == "spokes" else 1e-5):
         raise BenchmarkError(f"the products for {name} differ by {difference:.1e}")
-    their_seconds, our_seconds = (
-        median_seconds(lambda: theirs.N(x), 5),
-        median_seconds(lambda: ours.N @ x, 25),
-    )
+    their_seconds, our_seconds = time_in_turns(lambda: theirs.N(x), lambda: ours.N @ x)
     return {
         "maps": " x ".join(map(str, shape)),
         "sampling": sampling,
