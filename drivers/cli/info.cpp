@@ -6,13 +6,8 @@
 
 #include "common/command.hpp"
 #include "common/scan_input.hpp"
-#include "io/array_files.hpp"
-#include "io/arrays/axes.hpp"
-#include "io/bytes/messages.hpp"
-#include "io/matrices/matrix_files.hpp"
-#include "io/scanners/hdf5.hpp"
+#include "internal.hpp"
 #include "problem_input.hpp"
-#include "sparse/storage/partition.hpp"
 
 namespace eigenstep::cli {
 namespace {
@@ -145,24 +140,23 @@ class Info final : public Command {
   }
 
   void show_contents(Json& report) {
-    const io::Format format = io::input_format(path_);
-    if (format == io::Format::twix) {
-      const io::RawFile file = io::open_twix_file(path_);
+    const io::ArrayFormat& format = io::input_format(path_);
+    if (format.list == nullptr) {
+      const io::RawFile file = format.open_raw(path_).value();
       row("format", file.format);
       report["format"] = file.format;
       report["arrays"] = Json::list();
       return show_measurements(file, "measurement");
     }
     const std::vector<io::StoredArray> arrays = io::list_arrays(path_);
-    const std::string name =
-        std::array{"BART", "NumPy", "MATLAB", "HDF5"}.at(static_cast<std::size_t>(format));
+    const std::string name(format.name);
     row("format", name);
     report["format"] = name;
     report["arrays"] = Json::list();
     for (const io::StoredArray& array : arrays) {
       std::string line = array.variable.empty() ? "" : io::printable(array.variable) + ": ";
       line += fmt::format("{}, {}", io::describe_lengths(array.lengths), array.type.name());
-      if (format == io::Format::npy) line += array.first_axis_fastest ? ", Fortran order" : ", C order";
+      if (format.name == "NumPy") line += array.first_axis_fastest ? ", Fortran order" : ", C order";
       if (!array.axes.empty()) line += ", axes " + io::axis_names(array.axes);
       row("array", line);
       Json entry;
@@ -171,7 +165,7 @@ class Info final : public Command {
       entry["type"] = array.type.name();
       report["arrays"].push_back(entry);
     }
-    if (format != io::Format::hdf5) return;
+    if (format.name != "HDF5") return;
     const io::Hdf5File file = io::open_hdf5(path_);
     if (file.header) show_header(*file.header);
     if (const auto raw = io::raw_file_in(file)) show_measurements(*raw, "ISMRMRD");

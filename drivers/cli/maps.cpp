@@ -3,7 +3,7 @@
 
 #include "common/command.hpp"
 #include "common/scan_input.hpp"
-#include "io/array_files.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::cli {
 namespace {
@@ -17,7 +17,7 @@ class Maps final : public Command {
         "second set is added if the object is larger than the field of view.");
     arguments.example("eigenstep maps kspace maps", "write maps.cfl, for recon --maps or for BART");
     arguments.example("eigenstep maps scan.h5 maps.png", "look at each coil's map");
-    arguments.example("eigenstep maps radial maps --traj radial_traj", "from a scan off the grid");
+    arguments.example("eigenstep maps radial maps --traj radial_traj", "from a non-Cartesian scan");
     arguments.add("KSPACE", kspace_, "The scan").required().input(io::array_file_names);
     arguments.add("MAPS", output_, "Where the maps go").required().output(io::array_file_names);
     input_.declare(arguments);

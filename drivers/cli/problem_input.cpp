@@ -1,9 +1,6 @@
 #include "problem_input.hpp"
 
-#include "io/array_files.hpp"
-#include "io/arrays/npy_header.hpp"
-#include "io/bytes/input_file.hpp"
-#include "io/bytes/messages.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::cli {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "common/scan_input.hpp"
+#include "internal.hpp"
 #include "matrix_input.hpp"
-#include "mri/models/image_operator.hpp"
 
 namespace eigenstep::cli {
 

@@ -5,7 +5,7 @@
 #include "common/noise_outputs.hpp"
 #include "common/scan_input.hpp"
 #include "common/solver_options.hpp"
-#include "io/array_files.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::cli {
 namespace {
@@ -45,7 +45,7 @@ class Recon final : public Command {
     noise_.declare(arguments);
     input_.declare(arguments);
     arguments.add("--density-compensation", density_compensation_,
-                  "Off the grid, weight the samples by their density; it changes the objective");
+                  "For a non-Cartesian scan, weight the samples by their density; it changes the objective");
     arguments.add("--no-preconditioner", no_preconditioner_, "Iterate without the circulant preconditioner");
     solver_.declare(arguments);
   }

@@ -1,4 +1,4 @@
-#include "mri/simulate.hpp"
+#include "internal.hpp"
 
 #include <fmt/core.h>
 
@@ -6,10 +6,6 @@
 #include <filesystem>
 
 #include "common/command.hpp"
-#include "io/array_files.hpp"
-#include "io/bytes/messages.hpp"
-#include "io/scanners/hdf5.hpp"
-#include "raw/scan.hpp"
 
 namespace eigenstep::cli {
 
@@ -23,9 +19,10 @@ constexpr std::array sampling_names{"regular", "random", "radial", "spiral"};
 class Simulate final : public Command {
  public:
   void declare(Arguments& arguments) override {
-    arguments.describe("Simulate a multi-coil scan of the Shepp-Logan phantom",
-                       "It writes kspace, maps and truth, and traj for a scan off the grid. The same options "
-                       "give the same data.");
+    arguments.describe(
+        "Simulate a multi-coil scan of the Shepp-Logan phantom",
+        "It writes kspace, maps and truth, and traj for a non-Cartesian scan. The same options "
+        "give the same data.");
     arguments.add("FOLDER", folder_, "Where to write; it is made if it is missing").required();
     arguments.add("--size", size_, "The grid").called("X Y [Z]").count(2, 3).within(1);
     arguments.add("--coils", options_.coils, "Receive coils").within(1);

@@ -4,8 +4,7 @@
 #include <cmath>
 
 #include "common/command.hpp"
-#include "core/normal_operator.hpp"
-#include "io/bytes/messages.hpp"
+#include "internal.hpp"
 #include "problem_input.hpp"
 
 namespace eigenstep::cli {

@@ -32,8 +32,8 @@ struct EstimatedMaps {
   std::vector<std::string> notes;
 };
 
-/// The maps of a scan on or off the grid, from its first echo with the frames averaged. Every rank calls it
-/// and gets the same bits. Throws Error if the scan has no fully sampled centre.
+/// The maps of a Cartesian or non-Cartesian scan, from its first echo with the frames averaged. Every rank
+/// calls it and gets the same bits. Throws Error if the scan has no fully sampled centre.
 EstimatedMaps estimate_maps(const Scan& scan, const MapsOptions& options = {},
                             const Communicator& communicator = {});
 

@@ -221,7 +221,7 @@ void check_trajectory(const Scan& scan) {
                     own.to_string(), own[1] * own[2], data.to_string(), data.voxels()));
   }
   if (!scan.grid || *std::min_element(scan.grid->begin(), scan.grid->end()) < 1) {
-    throw Error("a scan off the grid needs the size of its image");
+    throw Error("a non-Cartesian scan needs the size of its image");
   }
   // The Toeplitz weights and their transform, on a grid twice as long, are the largest arrays.
   double cells = 1;

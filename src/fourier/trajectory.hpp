@@ -26,7 +26,7 @@ std::optional<TrajectoryUnit> trajectory_unit_named(std::string_view name);
 /// partitions with the 2D trajectory of one partition, becomes a 3D scan.
 void prepare_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit = {});
 
-/// Whether a scan off the grid has its grid, and a trajectory that can only be in cycles per field of view.
+/// Whether a non-Cartesian scan has its grid, and a trajectory that can only be in cycles per field of view.
 bool is_trajectory_prepared(const Scan& scan);
 
 /// Throws Error unless the scan has a grid, and a trajectory with a point for each sample.

@@ -1,22 +1,9 @@
-// The choice of a format by a file's name.
+// Arrays and raw data in a file of any format.
 #pragma once
 
-#include <eigenstep/io.hpp>
-
-#include "io/arrays/stored_array.hpp"
-#include "io/bytes/output_file.hpp"
-#include "io/scanners/raw_file.hpp"
+#include "io/array_formats.hpp"
 
 namespace eigenstep::io {
-
-enum class Format { cfl, npy, mat, hdf5, nifti, png, twix };
-
-/// Throw Error if no format that we read, or write, has that extension.
-Format input_format(const std::string& path);
-Format output_format(const std::string& path);
-
-/// The files that the name of an array stands for: two for a .cfl pair, and otherwise itself.
-std::vector<std::string> array_file_names(const std::string& path);
 
 /// Nothing if the file holds no raw data.
 std::optional<RawFile> open_raw_file(const std::string& path);

@@ -33,7 +33,7 @@ StoredArray choose_multicoil_array(const std::string& path, std::span<const Stor
 StoredArray choose_kspace(const std::string& path, std::span<const StoredArray> arrays, std::string variable,
                           std::string_view axis_names) {
   const auto is_usual = [](const StoredArray& array) { return array.variable == "kspace"; };
-  if (variable.empty() && input_format(path) != Format::mat && std::ranges::any_of(arrays, is_usual))
+  if (variable.empty() && input_format(path).name != "MATLAB" && std::ranges::any_of(arrays, is_usual))
     variable = "kspace";
   StoredArray kspace = choose_multicoil_array(path, arrays, variable, "--variable");
   const std::optional<StoredArray> joined = join_complex_parts(kspace);
@@ -43,7 +43,7 @@ StoredArray choose_kspace(const std::string& path, std::span<const StoredArray> 
 /// fastMRI's single-coil k-space is slice x read x phase, and copies of it often lack the header.
 AxisList guess_cartesian_axes(const std::string& path, const StoredArray& kspace) {
   AxisList axes = guess_kspace_axes(kspace);
-  const bool may_be_fastmri = input_format(path) == Format::hdf5 && kspace.variable == "kspace" &&
+  const bool may_be_fastmri = input_format(path).name == "HDF5" && kspace.variable == "kspace" &&
                               axes == AxisList{axis::coil, axis::read, axis::phase1};
   if (may_be_fastmri && holds_slices(kspace)) axes[0] = axis::slice;
   return axes;

@@ -34,15 +34,16 @@ struct SimulationOptions {
 };
 
 struct Simulation {
-  /// size x coils, with zeros where nothing was sampled. Off the grid, 1 x samples x spokes x coils.
+  /// size x coils, with zeros where nothing was sampled. For a non-Cartesian scan, 1 x samples x spokes x
+  /// coils.
   Array kspace;
   /// size x coils, with unit root sum of squares.
   Array maps;
   /// The phantom, with a smooth phase.
   Array truth;
-  /// The share of the grid's points that were sampled. Off the grid, the samples over the points.
+  /// The share of the grid's points that were sampled. For a non-Cartesian scan, the samples over the points.
   double sampled_share = 1;
-  /// 3 x samples x spokes in cycles per field of view, or empty on the grid.
+  /// 3 x samples x spokes in cycles per field of view, or empty for a Cartesian scan.
   Array trajectory;
   /// samples x coils of noise alone, as a scanner records it first. It is empty without noise.
   Array noise_scan;

@@ -4,7 +4,7 @@
 #include <array>
 #include <vector>
 
-#include "io/scanners/acquisitions.hpp"
+#include "io/acquisitions/acquisitions.hpp"
 
 namespace eigenstep::io {
 

@@ -55,9 +55,8 @@ Scan read_hdf5_scan(const std::string& path, const ScanOptions& options) {
 }
 
 Scan read_any_scan(const std::string& path, const ScanOptions& options) {
-  const Format format = input_format(path);
-  if (format == Format::twix) return read_raw_scan(open_twix_file(path), options);
-  if (format == Format::hdf5) return read_hdf5_scan(path, options);
+  if (input_format(path).name == "HDF5") return read_hdf5_scan(path, options);
+  if (const std::optional<RawFile> raw = open_raw_file(path)) return read_raw_scan(*raw, options);
   refuse_raw_options(path, options);
   return read_array_scan(path, list_arrays(path), options);
 }

@@ -1,7 +1,7 @@
 // Single readouts, for the decisions that the headers leave to the data.
 #pragma once
 
-#include "io/scanners/acquisitions.hpp"
+#include "io/acquisitions/acquisitions.hpp"
 
 namespace eigenstep::io {
 

@@ -1,7 +1,7 @@
 // What each acquisition of a raw file is for. Only headers are read.
 #pragma once
 
-#include "io/scanners/acquisitions.hpp"
+#include "io/acquisitions/acquisitions.hpp"
 
 namespace eigenstep::io {
 

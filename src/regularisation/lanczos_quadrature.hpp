@@ -1,4 +1,4 @@
-// The Lanczos runs that gather the evidence for λ, and how long they go on.
+// The Lanczos runs that gather the quadrature for λ, and how long they go on.
 #pragma once
 
 #include <eigenstep/regularisation.hpp>

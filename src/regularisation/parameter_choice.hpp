@@ -1,4 +1,4 @@
-// From the evidence to λ.
+// From the quadrature to λ.
 #pragma once
 
 #include <eigenstep/regularisation.hpp>

@@ -45,7 +45,7 @@ struct Quadrature {
     squared_unsolved += weight * part.squared_unsolved;
   }
 
-  /// Makes it the evidence for the problem with N times `of_normal`, and y times `of_data`.
+  /// Makes it the quadrature for the problem with N times `of_normal`, and y times `of_data`.
   void scale(double of_normal, double of_data) {
     const double of_squared_rhs = of_normal * of_data * of_data;
     for (QuadratureNode& node : data) node = {node.value * of_normal, node.weight * of_squared_rhs};

@@ -3,17 +3,8 @@
 
 #include <algorithm>
 
-#include "solvers/bicgstab.hpp"
-#include "solvers/cg.hpp"
-#include "solvers/cg_single.hpp"
-#include "solvers/conjugate_directions.hpp"
-#include "solvers/eigenstep.hpp"
-#include "solvers/eigenvector.hpp"
-#include "solvers/gmres.hpp"
-#include "solvers/gradient.hpp"
-#include "solvers/lsqr.hpp"
-#include "solvers/minres.hpp"
-#include "solvers/scaled.hpp"
+// CMake writes this header, which includes every header of this folder.
+#include "every_method.hpp"
 
 namespace eigenstep {
 namespace {

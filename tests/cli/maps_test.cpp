@@ -1,4 +1,4 @@
-// The maps command, and whole reconstructions off the grid.
+// The maps command, and whole non-Cartesian reconstructions.
 #include <eigenstep/io.hpp>
 
 #include <cmath>

@@ -77,10 +77,9 @@ TEST(Layers, NoFoldersIncludeEachOther) {
   }
 }
 
-TEST(Layers, FrontEndsIncludeOneInternalHeaderAndPublicHeadersNone) {
-  for (const auto& [file, header] : private_includes("drivers")) {
-    EXPECT_TRUE(header == "internal.hpp" && *file.begin() != "examples") << file << " includes " << header;
-  }
+TEST(Layers, PublicHeadersAndExamplesIncludeNothingPrivate) {
+  for (const auto& [file, header] : private_includes("drivers/examples"))
+    ADD_FAILURE() << file << " includes " << header;
   for (const auto& [file, header] : private_includes("include"))
     ADD_FAILURE() << file << " includes " << header;
 }

@@ -1,4 +1,4 @@
-// Estimated maps against the true ones of simulated scans, on and off the grid.
+// Estimated maps against the true ones of simulated scans, Cartesian and non-Cartesian.
 #include <gtest/gtest.h>
 
 #include <eigenstep/maps.hpp>

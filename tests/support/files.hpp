@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "core/random.hpp"
-#include "io/scanners/acquisitions.hpp"
+#include "io/acquisitions/acquisitions.hpp"
 #include "support/plain_sense.hpp"
 
 namespace eigenstep::test {

@@ -6,8 +6,7 @@
 
 #include "common/signals.hpp"
 #include "common/terminal.hpp"
-#include "io/bytes/messages.hpp"
-#include "io/checkpoint/checkpoint_folder.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::cli {
 namespace {

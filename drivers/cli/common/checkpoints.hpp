@@ -4,7 +4,7 @@
 #include <atomic>
 
 #include "common/job.hpp"
-#include "core/journal.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::io {
 class CheckpointFolder;

@@ -8,8 +8,7 @@
 #include "common/arguments.hpp"
 #include "common/json.hpp"
 #include "common/progress_bar.hpp"
-#include "core/stopwatch.hpp"
-#include "io/bytes/output_file.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::cli {
 

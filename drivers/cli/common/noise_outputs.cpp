@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "io/array_files.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::cli {
 namespace {

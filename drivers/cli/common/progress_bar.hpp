@@ -3,7 +3,7 @@
 #include <mutex>
 #include <string_view>
 
-#include "core/stopwatch.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::cli {
 

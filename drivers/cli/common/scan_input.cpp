@@ -1,10 +1,6 @@
 #include "common/scan_input.hpp"
 
-#include "fourier/trajectory.hpp"
-#include "io/array_files.hpp"
-#include "io/arrays/sidecar.hpp"
-#include "io/bytes/limits.hpp"
-#include "io/bytes/messages.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::cli {
 
@@ -15,7 +11,7 @@ void ScanInput::declare(Arguments& arguments) {
       .add("--variable", options_.variable,
            "The k-space's name in a .mat or .h5 file, or a measurement's number in a .dat file")
       .called("NAME");
-  arguments.add("--traj", options_.trajectory, "The trajectory of a scan off the grid")
+  arguments.add("--traj", options_.trajectory, "The trajectory of a non-Cartesian scan")
       .called("FILE")
       .input(io::array_file_names);
   arguments
@@ -118,7 +114,7 @@ std::string describe_scan(const Scan& scan) {
   const Shape& shape = scan.kspace->shape();
   std::vector<Index> lengths{shape[0], shape[1], shape[2]};
   std::erase(lengths, 1);
-  std::string text = io::describe_lengths(lengths) + (scan.trajectory ? " samples off the grid, " : ", ");
+  std::string text = io::describe_lengths(lengths) + (scan.trajectory ? " non-Cartesian samples, " : ", ");
   text += io::counted(shape[axis::coil], "coil");
   const Index echoes = shape[axis::echo], slices = shape[axis::slice],
               frames = shape.images() / echoes / slices;

@@ -2,7 +2,7 @@
 
 #include <csignal>
 
-#include "io/bytes/output_file.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::cli {
 

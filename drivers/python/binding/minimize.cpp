@@ -2,7 +2,7 @@
 #include <eigenstep/minimize.hpp>
 
 #include "common.hpp"
-#include "minimize/line_search.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::python {
 

@@ -7,10 +7,7 @@
 #include <eigenstep/reconstructor.hpp>
 
 #include "arrays.hpp"
-#include "core/parallel.hpp"
-#include "fourier/trajectory.hpp"
-#include "io/array_files.hpp"
-#include "raw/coil_mixing.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::python {
 
@@ -153,7 +150,7 @@ class CancellableReconstructor {
 
 void bind_files(nb::module_& module) {
   module.def("has_named_axes",
-             [](const nb::bytes& path) { return io::input_format(to_path(path)) == io::Format::cfl; });
+             [](const nb::bytes& path) { return io::input_format(to_path(path)).name == "BART"; });
   module.def("read_array", [](const nb::bytes& path, const std::string& variable) {
     return load_to_numpy(*open_array(to_path(path), {.variable = variable}));
   });

@@ -1,6 +1,6 @@
 #include "operands.hpp"
 
-#include "io/matrices/matrix_files.hpp"
+#include "internal.hpp"
 
 namespace eigenstep::python {
 

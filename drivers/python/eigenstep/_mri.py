@@ -81,7 +81,7 @@ def recon(
         penalty: "tikhonov" is |x|^2. "wavelet" and "tv" reconstruct by compressed sensing, with FISTA and a
             `lamda` that has no unit. "wavelet" gives the best image of an undersampled scan.
         frame_weight: Above 0, "tv" also runs along the frames, with this weight beside that in space.
-        coord: Off the grid, the points of k-space as (samples..., 2 or 3); `kspace` is (coil, samples...).
+        coord: A non-Cartesian trajectory as (samples..., 2 or 3); `kspace` is (coil, samples...).
             With one more axis in `kspace` than in a 2D `coord`, that axis holds the partitions of a stack.
         coord_unit: "cycles" per field of view, "normalised" to ±0.5, "radians", or "auto" to tell from it.
         shape: The grid for `coord`. By default that of the maps, or what the trajectory reaches.
@@ -90,7 +90,7 @@ def recon(
             scan's coils and field of view, and any smaller size. It may be a `Scan` or a file's name too.
         virtual_coils: Compresses the coils to so many.
         sets: The sets of maps to estimate. By default there is a second if the object folds over.
-        density_compensation: Off the grid, weights the samples by their density, which changes the objective.
+        density_compensation: Weights non-Cartesian samples by their density, which changes the objective.
         snr, gfactor: Whether to put these maps in the `Result`.
         noise: The standard deviation of a sample's complex noise, in place of an estimate.
         replicas: The reconstructions of noise that make a map which cannot be computed exactly.

@@ -27,7 +27,7 @@ class Scan:
 
     @property
     def coord(self) -> Array | None:
-        """Off the grid, the trajectory in cycles per field of view, with the coordinates last."""
+        """For a non-Cartesian scan, the trajectory in cycles per field of view, with the coordinates last."""
         points = self._scan.trajectory()
         if points is None:
             return None

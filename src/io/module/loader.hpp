@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "io/acquisitions/acquisitions.hpp"
 #include "io/bytes/numbers.hpp"
-#include "io/scanners/acquisitions.hpp"
 
 namespace eigenstep::io {
 

@@ -1,9 +1,9 @@
 // HDF5 files: ISMRMRD, the fastMRI layout, and plain arrays.
 #pragma once
 
+#include "io/acquisitions/acquisitions.hpp"
 #include "io/arrays/stored_array.hpp"
 #include "io/bytes/output_file.hpp"
-#include "io/scanners/acquisitions.hpp"
 
 namespace eigenstep::io {
 

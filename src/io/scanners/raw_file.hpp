@@ -1,7 +1,7 @@
 // A file of raw data, in any format, as a list of measurements.
 #pragma once
 
-#include "io/scanners/acquisitions.hpp"
+#include "io/acquisitions/acquisitions.hpp"
 
 namespace eigenstep::io {
 

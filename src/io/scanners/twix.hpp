@@ -3,8 +3,8 @@
 
 #include <memory>
 
+#include "io/acquisitions/acquisitions.hpp"
 #include "io/bytes/input_file.hpp"
-#include "io/scanners/acquisitions.hpp"
 
 namespace eigenstep::io {
 

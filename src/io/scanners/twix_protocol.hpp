@@ -3,7 +3,7 @@
 
 #include <string_view>
 
-#include "io/scanners/acquisitions.hpp"
+#include "io/acquisitions/acquisitions.hpp"
 
 namespace eigenstep::io {
 

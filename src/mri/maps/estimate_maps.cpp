@@ -137,7 +137,9 @@ EstimatedMaps estimate(const Scan& scan, Shape shape, const MapsOptions& options
 }  // namespace
 
 EstimatedMaps estimate_maps(const Scan& scan, const MapsOptions& options, const Communicator& communicator) {
+  if (!scan.kspace || scan.kspace->shape().size() == 0) throw Error("the scan has no k-space");
   Scan cleared = scan;
+  if (scan.trajectory && !is_trajectory_prepared(scan)) prepare_trajectory(cleared);
   std::optional<std::string> note;
   communicator.together([&] { note = clear_rounding_noise(cleared); });
   EstimatedMaps result = espirit_maps(cleared, options, Revision::current, communicator);

@@ -7,7 +7,7 @@
 
 namespace eigenstep {
 
-/// Samples on the grid. They are held in hybrid space: transformed along the free axes, which are those that
+/// Cartesian samples. They are held in hybrid space: transformed along the free axes, which are those that
 /// are not coupled, so that each tile has samples of its own.
 template <class Real>
 class CartesianEncoding final : public Encoding<Real> {

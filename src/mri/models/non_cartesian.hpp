@@ -46,8 +46,8 @@ class NonCartesianSamplings {
   mutable std::shared_ptr<const NonCartesianSampling> common_;
 };
 
-/// Samples along a trajectory. They are gridded once, for Aᴴy, and AᴴA is a convolution. As on the grid, a
-/// sample at which every coil is zero was not taken.
+/// Samples along a trajectory. They are gridded once, for Aᴴy, and AᴴA is a convolution. As in a Cartesian
+/// scan, a sample at which every coil is zero was not taken.
 template <class Real>
 class NonCartesianEncoding final : public Encoding<Real> {
  public:

@@ -38,7 +38,7 @@ class SenseProblem {
   void prepare_non_cartesian(const ArraySource* maps, const ReconOptions& options);
 
   Scan scan_;
-  /// Null on the grid.
+  /// Null for a Cartesian scan.
   std::shared_ptr<const NonCartesianSamplings> non_cartesian_;
   std::shared_ptr<const ArraySource> kspace_, maps_;
   bool maps_are_estimated_, preconditions_;

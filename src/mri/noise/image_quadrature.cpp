@@ -51,7 +51,7 @@ std::vector<double> squared_data_norms(const Encoding<Real>& encoding, std::span
   return of_tiles;
 }
 
-/// Gives every rank the evidence of a tile that one of them has surveyed.
+/// Gives every rank the quadrature of a tile that one of them has computed.
 void share_quadrature(const Communicator& ranks, int owner, Quadrature& quadrature) {
   const auto share = [&](auto&& values) {
     ranks.broadcast(std::as_writable_bytes(std::span(values)), owner);

@@ -1,4 +1,4 @@
-// The evidence for λ from one image: a sample of its tiles.
+// The quadrature for λ from one image: a sample of its tiles.
 #pragma once
 
 #include "mri/tiles/sense_system.hpp"

@@ -22,7 +22,7 @@ constexpr double beyond_chance = 1.1;
 /// Samples and point spread functions are in single precision, whatever that of the solve.
 constexpr double scan_epsilon = std::numeric_limits<float>::epsilon();
 
-/// Off the grid the runs lack the solve's preconditioner, and the error changes slowly with λ.
+/// For a non-Cartesian scan, the runs lack the solve's preconditioner, and the error changes slowly with λ.
 QuadratureLimits patience_for(const Scan& scan) {
   return {
       .change = 0.1, .residual = scan.trajectory ? 4e-5 : 1e-5, .most_steps = 300, .epsilon = scan_epsilon};
@@ -98,7 +98,8 @@ void LambdaEstimator::add(Index image, SenseSystem<Real>& system, const Encoding
 }
 
 void LambdaEstimator::choose() {
-  // Off the grid, errors of the trajectory and the maps meet a crowded centre and swell the residual.
+  // For a non-Cartesian scan, errors of the trajectory and the maps meet a crowded centre and swell the
+  // residual.
   if (at_edge_ && problem_.scan().trajectory && !options_.density_compensation) {
     pooled_.quadrature.most_variance = std::pow(beyond_chance * *at_edge_, 2) / 2;
   }

@@ -17,10 +17,10 @@ class LambdaEstimator {
   /// Whether the options leave something to be found that has not been found yet.
   bool is_due() const { return is_due_; }
 
-  /// Surveys a scan of one image, whose data `system` already holds.
+  /// Estimates λ for a scan of one image, whose data `system` already holds.
   template <class Real>
   void run_on(SenseSystem<Real>& system, const Encoding<Real>& encoding);
-  /// Surveys any scan, and reads the images that it needs.
+  /// Estimates λ for any scan, and reads the images that it needs.
   void run();
 
   /// The given one, or the chosen one.

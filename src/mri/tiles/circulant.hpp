@@ -4,7 +4,7 @@
 //   M = B Fᴴ (C + f)⁻¹ F B,   B = (R² + λ / f)^(-1/2).
 //
 // The floor f keeps it from magnifying what was hardly sampled. It changes the path, and never the objective.
-// On the grid it costs one coil's product; off it, a quarter of that in 2D and an eighth in 3D.
+// For a Cartesian scan it costs one coil's product; otherwise a quarter of that in 2D and an eighth in 3D.
 #pragma once
 
 #include "mri/models/sense_operator.hpp"
