@@ -108,6 +108,9 @@ void AcquiredLines::update_phase(std::span<const std::uint32_t> navigators, Inde
   }
   work.phase.resize(size);
   fill_phase_factors(phases, ghost_phases_[slice], work.phase);
+  work.forward_gain.resize(ghost_phases_[slice].tilt != 0 ? size : 0);
+  std::ranges::fill(phases, LinearPhase{});
+  fill_phase_factors(phases, {.tilt = -ghost_phases_[slice].tilt}, work.forward_gain);
   work.phase_for = {navigators.data(), slice};
 }
 
@@ -124,11 +127,11 @@ void AcquiredLines::prepare(Index image, std::span<const Entry> entries,
   const Entry* entry = entries.data();
   raw_->read(acquisitions, [&](const Readout& readout) {
     const Acquisition head = raw_->acquisitions[readout.index];
-    const bool has_phase = !ghost_phases_.empty() && head.is(Acquisition::reversed);
-    if (has_phase)
+    if (!ghost_phases_.empty())
       update_phase(navigators_->of(readout.index, head), image / (shape_.images() / shape_[axis::slice]),
                    work);
-    take(*entry++, resampler_->line(readout, has_phase ? work.phase.data() : nullptr, work.resampling));
+    const std::vector<Complex>& factors = head.is(Acquisition::reversed) ? work.phase : work.forward_gain;
+    take(*entry++, resampler_->line(readout, factors.empty() ? nullptr : factors.data(), work.resampling));
   });
 
   lock.lock();

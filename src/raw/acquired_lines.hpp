@@ -38,8 +38,8 @@ class AcquiredLines final : public ArraySource {
   };
   struct Workspace {
     ReadoutResampler::Workspace resampling;
-    /// samples x coils, for the reversed lines of one shot and slice.
-    std::vector<Complex> phase;
+    /// samples x coils, for the reversed and the forward lines of one shot and slice.
+    std::vector<Complex> phase, forward_gain;
     std::optional<std::pair<const std::uint32_t*, Index>> phase_for;
   };
 

@@ -11,12 +11,13 @@ namespace {
 
 using Phasor = std::complex<double>;
 
-/// Calls visit(x, exp(i phase(x))) along a readout.
+/// Calls visit(x, exp(i phase(x) + tilt x)) along a readout.
 template <class Visit>
 void for_each_phasor(LinearPhase phase, Index length, const Visit& visit) {
   const Index centre = length / 2;
-  const Phasor step = std::polar(1.0, phase.slope);
-  Phasor phasor = std::polar(1.0, phase.offset - phase.slope * static_cast<double>(centre));
+  const Phasor step = std::polar(std::exp(phase.tilt), phase.slope);
+  Phasor phasor = std::polar(std::exp(-phase.tilt * static_cast<double>(centre)),
+                             phase.offset - phase.slope * static_cast<double>(centre));
   for (Index x = 0; x < length; ++x, phasor *= step) visit(x, phasor);
 }
 
@@ -62,12 +63,16 @@ PhaseFit fit_linear_phase(std::span<const Phasor> values) {
 class HalfImages {
  public:
   HalfImages(Array forward, Array reversed)
-      : width_(forward.shape()[0]), energy_(forward.shape().voxels()), overlap_(energy_.size()) {
+      : width_(forward.shape()[0]),
+        energy_(forward.shape().voxels()),
+        excess_(energy_.size()),
+        overlap_(energy_.size()) {
     centred_dft(forward, Direction::inverse);
     centred_dft(reversed, Direction::inverse);
     for (Index i = 0; i < forward.size();) {
       for (std::size_t voxel = 0; voxel < energy_.size(); ++voxel, ++i) {
         energy_[voxel] += std::norm(Phasor(forward[i])) + std::norm(Phasor(reversed[i]));
+        excess_[voxel] += std::norm(Phasor(forward[i])) - std::norm(Phasor(reversed[i]));
         overlap_[voxel] += 2.0 * Phasor(forward[i]) * std::conj(Phasor(reversed[i]));
       }
     }
@@ -106,24 +111,36 @@ class HalfImages {
 
   LinearPhase darkest_phase(const std::vector<bool>& voxels) const {
     std::vector<Phasor> sums(width_);
-    for (Index voxel = 0; voxel < std::ssize(voxels); ++voxel)
-      sums[voxel % width_] -= voxels[voxel] ? overlap_[voxel] : 0;
-    return fit_linear_phase(sums).phase;
+    // Where there is only ghost, F and R should be equally strong, and excess / energy is about ln |F / R|.
+    double moment = 0, spread = 0;
+    for (Index voxel = 0; voxel < std::ssize(voxels); ++voxel) {
+      if (!voxels[voxel]) continue;
+      const Index x = voxel % width_, from_centre = x - width_ / 2;
+      sums[x] -= overlap_[voxel];
+      moment += static_cast<double>(from_centre) * excess_[voxel];
+      spread += static_cast<double>(from_centre * from_centre) * energy_[voxel];
+    }
+    LinearPhase phase = fit_linear_phase(sums).phase;
+    const double steepest = 0.2 / static_cast<double>(width_);
+    if (spread > 0) phase.tilt = std::clamp(moment / spread / 2, -steepest, steepest);
+    return phase;
   }
 
  private:
-  /// Calls visit(voxel, Σ_coils |F + pR|²).
+  /// Calls visit(voxel, Σ_coils |F / |p| + pR|²).
   void for_each_voxel(LinearPhase phase, FunctionRef<void(Index, double)> visit) const {
     for (Index row = 0; row < std::ssize(energy_); row += width_) {
       for_each_phasor(phase, width_, [&](Index x, Phasor phasor) {
-        visit(row + x, energy_[row + x] + (overlap_[row + x] * std::conj(phasor)).real());
+        const double gain = std::norm(phasor), sum = energy_[row + x], excess = excess_[row + x];
+        visit(row + x, ((sum + excess) / gain + (sum - excess) * gain) / 2 +
+                           (overlap_[row + x] * std::conj(phasor)).real() / std::sqrt(gain));
       });
     }
   }
 
   Index width_;
-  /// Σ_coils |F|² + |R|², and Σ_coils 2 F conj(R).
-  std::vector<double> energy_;
+  /// Σ_coils |F|² + |R|², Σ_coils |F|² − |R|², and Σ_coils 2 F conj(R).
+  std::vector<double> energy_, excess_;
   std::vector<Phasor> overlap_;
 };
 
@@ -208,7 +225,7 @@ std::optional<LinearPhase> phase_from_ghost(Array forward, Array reversed, bool 
 void fill_phase_factors(std::span<const LinearPhase> coils, LinearPhase common, std::span<Complex> factors) {
   const Index length = std::ssize(factors) / std::ssize(coils);
   for (Index coil = 0; coil < std::ssize(coils); ++coil) {
-    const LinearPhase sum{coils[coil].offset + common.offset, coils[coil].slope + common.slope};
+    const LinearPhase sum{coils[coil].offset + common.offset, coils[coil].slope + common.slope, common.tilt};
     for_each_phasor(sum, length,
                     [&](Index x, Phasor phasor) { factors[coil * length + x] = Complex(phasor); });
   }

@@ -11,6 +11,9 @@ namespace eigenstep::io {
 /// offset + slope · x radians, with x in voxels from the centre of the readout.
 struct LinearPhase {
   double offset = 0, slope = 0;
+  /// The slope of the logarithm of a gain. A receiver's filter is mirrored between the two directions, so
+  /// reversed lines need this and forward lines its opposite.
+  double tilt = 0;
 };
 
 /// The navigators of each shot: a few lines through the centre of k-space, in both directions.
@@ -42,7 +45,7 @@ std::vector<LinearPhase> phase_from_navigators(std::span<const Complex> forward,
 /// be large. The result is empty if the image shows no such ghost.
 std::optional<LinearPhase> phase_from_ghost(Array forward, Array reversed, bool is_corrected);
 
-/// Fills samples x coils with exp(i (coil's phase + `common`)).
+/// Fills samples x coils with exp(i (coil's phase + `common`)), times the gain of `common`.
 void fill_phase_factors(std::span<const LinearPhase> coils, LinearPhase common, std::span<Complex> factors);
 
 }  // namespace eigenstep::io

@@ -265,6 +265,12 @@ class Epi(ScannerTest):
         scan = [own.but("calibration") for own in protocol.lines()[12:36]] + epi(protocol, range(0, 48, 2))
         self.assert_shows_the_object(self.recon(self.write(protocol, scan, "vb")))
 
+    def test_a_receiver_whose_gain_slopes_across_its_band(self):
+        protocol = Protocol(trajectory="epi")
+        gain = np.exp(0.1 * np.fft.fftfreq(96) * 4)
+        scan = [own.but(data=np.fft.fft(gain * np.fft.ifft(own.data))) for own in epi(protocol, range(48))]
+        self.assert_shows_the_object(self.recon(self.write(protocol, scan)))
+
     def test_without_navigators(self):
         protocol = Protocol(trajectory="epi")
         self.assert_shows_the_object(
