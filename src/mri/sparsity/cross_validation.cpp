@@ -91,6 +91,15 @@ LambdaChoice search_lambda(double first, FunctionRef<double(double lambda)> erro
   return choice;
 }
 
+/// Holding samples out changes the problem. Both corrections are fitted to real scans that were undersampled
+/// afterwards. From about half of k-space on, the whole scan needs less help than the part. Below that, a
+/// line that is held out doubles a wide gap, and with little noise that favours a λ up to two times too
+/// small.
+double corrected(double lambda, double typical, double sampled_share, bool holds_whole_lines) {
+  if (sampled_share > 0.45) return 0.8 * lambda;
+  return holds_whole_lines && lambda < typical ? lambda * std::pow(typical / lambda, 0.12) : lambda;
+}
+
 }  // namespace
 
 template <class Real>
@@ -115,11 +124,8 @@ LambdaChoice cross_validate(const SenseProblem& problem, std::span<const Index> 
   LambdaChoice choice = search_lambda(penalty.first_lambda, error_at,
                                       [&] { return is_cancelled(options.cancel, options.communicator); });
   choice.steps = steps;
-  // A line that is held out doubles a gap. On real scans with little noise, that favours a λ up to two times
-  // too small, and too small a λ costs more than too large a one.
-  if (split.leaves_wide_gaps && choice.lambda < typical)
-    choice.lambda *= std::pow(typical / choice.lambda, 0.12);
-  choice.lambda = std::stod(fmt::format("{:.2e}", choice.lambda));
+  const double lambda = corrected(choice.lambda, typical, split.sampled_share, split.holds_whole_lines);
+  choice.lambda = std::stod(fmt::format("{:.2e}", lambda));
   return choice;
 }
 

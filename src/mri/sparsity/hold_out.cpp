@@ -13,8 +13,6 @@
 namespace eigenstep {
 namespace {
 
-constexpr Index few_lines = 500;
-
 /// The centre holds nearly all of the signal and none of the difficulty.
 Index centre_radius(Index length) { return std::min<Index>(12, length / 8); }
 
@@ -67,7 +65,7 @@ Mask held_out_points(const Mask& mask, const Tiling& tiling, Index& counted) {
   const std::array<bool, 3> spanned = spanned_axes(mask, tiling);
   Mask units = projected(mask, spanned);
   const Box grid{.extent = units.extent};
-  const bool are_few = count_of(units) < few_lines;
+  const bool are_few = count_of(units) < 500;
   grid.for_each([&](const Extent& point) {
     bool is_central = true;
     for (int axis = 0; axis < 3; ++axis)
@@ -156,8 +154,9 @@ SplitSamples<Real> split_cartesian(const ArraySource& kspace, std::span<const In
   const Tiling tiling(frames.front().mask.extent, varies);
   SplitSamples<Real> split;
   const Mask& first = frames.front().mask;
-  split.leaves_wide_gaps =
-      tiling.coupled_axes() == 1 && 100 * count_of(first) < 55 * std::ssize(first.sampled);
+  const Extent units = projected(first, spanned_axes(first, tiling)).extent;
+  split.sampled_share = static_cast<double>(count_of(first)) / static_cast<double>(first.sampled.size());
+  split.holds_whole_lines = std::count(units.begin(), units.end(), 1) == 2;
   Index counted = 0;
   for (SampledLines& frame : frames) {
     const auto encode = [&](const Mask& mask) {

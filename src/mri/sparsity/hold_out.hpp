@@ -9,8 +9,10 @@ namespace eigenstep {
 template <class Real>
 struct SplitSamples {
   Encodings<Real> training, validation;
-  /// Whether whole lines are held out of a scan that lacks about half of its lines or more.
-  bool leaves_wide_gaps = false;
+  /// Of a Cartesian scan: the share of its grid that was sampled, and whether the samples that are held out
+  /// differ along one axis only.
+  double sampled_share = 0;
+  bool holds_whole_lines = false;
 };
 
 /// Holds out about a tenth of the samples outside the centre of k-space. Where whole lines were sampled it
