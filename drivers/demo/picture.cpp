@@ -1,4 +1,4 @@
-// The last step of `./run demo`: draws the aliased image, the reconstruction and the truth side by side.
+// The last step of `./run demo`: draws the aliased image, both reconstructions and the truth side by side.
 #include "io/pictures/picture.hpp"
 
 #include <fmt/core.h>
@@ -33,16 +33,19 @@ void draw(const std::string& folder, const std::string& picture) {
   const auto read = [&](const char* name) { return Array::copy_of(*open_array(folder + '/' + name)); };
   Array kspace = read("kspace");
   const Array maps = read("maps");
-  const Array image = read("image");
+  const Array tikhonov = read("tikhonov");
+  const Array wavelet = read("wavelet");
   const Array truth = read("truth");
   const Shape grid(kspace.shape().extent());
-  if (maps.shape() != kspace.shape() || image.shape() != grid || truth.shape() != grid) {
-    throw Error(folder + ": kspace, maps, image and truth are not of one scan");
+  if (maps.shape() != kspace.shape() || tikhonov.shape() != grid || wavelet.shape() != grid ||
+      truth.shape() != grid) {
+    throw Error(folder + ": kspace, maps, the images and truth are not of one scan");
   }
   const Array aliased = aliased_image(std::move(kspace), maps);
 
   const std::array panels = {io::Panel{&aliased, caption("Aliased", aliased, truth)},
-                             io::Panel{&image, caption("Reconstruction", image, truth)},
+                             io::Panel{&tikhonov, caption("Tikhonov", tikhonov, truth)},
+                             io::Panel{&wavelet, caption("Wavelet", wavelet, truth)},
                              io::Panel{&truth, "Truth"}};
   io::Outputs outputs;
   // The skull is 1. A window to 0.5 shows the faint ellipses inside it.
