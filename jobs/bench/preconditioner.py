@@ -1,5 +1,7 @@
 """What the circulant preconditioner saves in iterations, and costs in each."""
 
+from pathlib import Path
+
 from bench.support import EIGENSTEP, print_table, report_of
 from bench.support.tables import Row
 
@@ -8,7 +10,7 @@ def compare(name: str) -> Row:
     from bench.support.scans import simulate
 
     folder = simulate(name)
-    command = [
+    command: list[str | Path] = [
         EIGENSTEP,
         "recon",
         folder / "kspace",
