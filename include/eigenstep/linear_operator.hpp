@@ -41,7 +41,9 @@ class LinearOperator final : public LeastSquaresOperator<RealOf<Scalar>> {
   void normal(std::span<const Real> x, std::span<Real> z, std::span<Real> scratch) const override;
 
   /// A x as a new array.
-  Array operator()(const Array& x) const requires std::is_same_v<Scalar, Complex> {
+  template <class Element = Scalar>
+  Array operator()(const Array& x) const {
+    static_assert(std::is_same_v<Element, Complex>, "an Array is single-precision complex: use apply");
     check_input(x.shape());
     Array y(output_);
     apply(as_reals(x), as_reals(y));

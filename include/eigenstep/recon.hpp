@@ -45,7 +45,7 @@ struct ReconOptions {
   Precision precision = Precision::float32;
   /// The sets of maps to estimate, 1 or 2. With 0, a second is added if the object folds over.
   int sets = 0;
-  /// Off the grid, weights each sample by the share of k-space that it stands for. That changes the
+  /// Weights each non-Cartesian sample by the share of k-space that it stands for. That changes the
   /// objective.
   bool density_compensation = false;
   /// Whether a circulant preconditioner may shorten the way. It is never used with a tolerance of 0 or a λ

@@ -27,12 +27,12 @@ struct Geometry {
 using ScanParameters = std::map<std::string, std::variant<double, std::vector<double>, std::string>>;
 
 struct Scan {
-  /// On the grid: read x phase x phase x coils, with zeros where nothing was sampled.
-  /// Off the grid: 1 x samples x spokes x coils. Echoes, frames and slices lie along their own axes.
+  /// Cartesian: read x phase x phase x coils, with zeros where nothing was sampled.
+  /// Non-Cartesian: 1 x samples x spokes x coils. Echoes, frames and slices lie along their own axes.
   std::shared_ptr<const ArraySource> kspace;
   /// Lines acquired apart for the maps, on the grid of `kspace`. Without them the maps come from `kspace`.
   std::shared_ptr<const ArraySource> calibration;
-  /// 3 x samples x spokes, for a scan off the grid: in cycles per field of view, in ±0.5 or in ±π.
+  /// 3 x samples x spokes, for a non-Cartesian scan: in cycles per field of view, in ±0.5 or in ±π.
   std::shared_ptr<const Array> trajectory;
   /// The grid to reconstruct a trajectory on.
   std::optional<Extent> grid;

@@ -82,7 +82,7 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   if (scan_.trajectory) {
     prepare_non_cartesian(maps.get(), options);
   } else if (options.density_compensation) {
-    throw Error("density compensation is for a scan off the grid, and this one has no trajectory");
+    throw Error("density compensation is for a non-Cartesian scan, and this one has no trajectory");
   }
   const Extent grid = non_cartesian_ ? non_cartesian_->grid() : scan_.kspace->shape().extent();
   if (scan_.crop) check_crop(*scan_.crop, scan_.interpolated_grid.value_or(grid));
@@ -118,8 +118,7 @@ void SenseProblem::prepare_non_cartesian(const ArraySource* maps, const ReconOpt
       scan_, NonCartesianSamplings::Choices{options.density_compensation, preconditions_});
   if (options.density_compensation) notes_.emplace_back("samples weighted by their density");
   if (options.tolerance > 0 && options.tolerance < 1e-5) {
-    notes_.emplace_back(
-        "the residual is that of the gridded operator, which is within 1e-5 of the direct sum");
+    notes_.emplace_back("the residual is that of the NUFFT, which is within 1e-5 of the direct sum");
   }
 }
 
