@@ -73,6 +73,9 @@ std::string Result::summary() const {
   text += iterations == 1 ? " iteration" : " iterations";
   text.append(", with a relative residual of ").append(residual.data());
   if (converged() && is_saddle) text += ", at a saddle point";
+  const bool is_proximal = method == Method::fista || method == Method::primal_dual;
+  if (is_proximal && stop_reason == StopReason::diverged)
+    return text + "; the residual grew: the denoiser amplifies, or the Lipschitz constant is too small";
   if (!converged()) text.append("; ").append(explain(stop_reason, precision));
   return text;
 }

@@ -65,6 +65,22 @@ TEST_F(Recon, ReportsTheResidualOfTheImageThatItWrites) {
   }
 }
 
+TEST_F(Recon, AdvisesAndReportsASparsityPenalty) {
+  ASSERT_TRUE(succeeded(run({"simulate", "scan", "--size", "48", "64", "--centre", "8"})));
+  const Words job = {"recon", "scan/kspace", "image", "--maps", "scan/maps", "--report", "run.json"};
+  EXPECT_TRUE(exited(run(job), 0, "--penalty wavelet is likely"));
+  EXPECT_EQ(report("run.json").text("penalty"), "tikhonov");
+
+  EXPECT_TRUE(exited(run(job + Words{"--penalty", "wavelet"}), 0, "fista converged"));
+  const Report told = report("run.json");
+  EXPECT_EQ(told.text("penalty"), "wavelet");
+  EXPECT_EQ(told.numbers("history").back(), told.number("relative_residual"));
+  EXPECT_EQ(told.text("lambda_choice/verdict"), "clear_minimum");
+
+  EXPECT_TRUE(exited(run(job + Words{"--penalty", "tv", "--max-iter", "2"}), 1, "not converged"));
+  EXPECT_TRUE(refused(run(job + Words{"--penalty", "tv", "--method", "cg"}), "--method is for"));
+}
+
 TEST_F(Recon, WritesItsBestImageAndExitsWith1IfItMissesTheTolerance) {
   write_scan({40, 32, 1});
   EXPECT_TRUE(
