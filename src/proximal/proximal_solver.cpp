@@ -116,6 +116,7 @@ std::optional<StopReason> ProximalSolver<Real>::step() {
   const double squared_residual = sums[0].value() + dual_change;
   if (result_.iterations == 0) state_.first_residual = relative(squared_residual);
   state_.residual = relative(squared_residual);
+  state_.dual_share = dual_change / squared_residual;
   state_.restarts = method_ != Method::fista || sums[1].value() > 0;
   return std::nullopt;
 }
@@ -153,7 +154,7 @@ std::optional<StopReason> ProximalSolver<Real>::watch_progress() {
 
   // Momentum magnifies the error of a proximal map that is not exact, and that can stop the progress.
   const Index idle_steps = result_.iterations - state_.lowest_iteration;
-  if (method_ == Method::fista && idle_steps > 0 && idle_steps % patience == 0)
+  if (method_ == Method::fista && idle_steps > 0 && idle_steps % patience == 0 && state_.dual_share > 1e-3)
     state_.dual_steps = std::min(most_dual_steps, 2 * state_.dual_steps);
   const bool has_stagnated = idle_steps > std::max(most_idle_steps, 2 * state_.lowest_iteration);
   return has_stagnated && options_->tolerance > 0 ? std::optional(StopReason::stagnated) : std::nullopt;

@@ -46,6 +46,8 @@ class ProximalSolver final : private IterativeProcess {
     double lowest = 0;
     Index lowest_iteration = 0;
     Index dual_steps = 1;
+    /// The dual variable's share of the latest squared residual.
+    double dual_share = 0;
     /// Whether the next step is from x itself, whatever z holds.
     bool restarts = true;
   };

@@ -66,6 +66,7 @@ TEST_F(Recon, ReportsTheResidualOfTheImageThatItWrites) {
 }
 
 TEST_F(Recon, AdvisesAndReportsASparsityPenalty) {
+  using test::Report, test::Words, test::operator+;
   ASSERT_TRUE(succeeded(run({"simulate", "scan", "--size", "48", "64", "--centre", "8"})));
   const Words job = {"recon", "scan/kspace", "image", "--maps", "scan/maps", "--report", "run.json"};
   EXPECT_TRUE(exited(run(job), 0, "--penalty wavelet is likely"));
