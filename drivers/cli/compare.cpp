@@ -12,6 +12,7 @@
 #include "minimize/line_search.hpp"
 #include "minimize/test_functions.hpp"
 #include "problem_input.hpp"
+#include "sparse/plan/matrix_solver.hpp"
 
 namespace eigenstep::cli {
 namespace {
@@ -128,23 +129,28 @@ class Compare final : public Command {
                "holds {} right-hand sides, and compare takes one; name a file with one column as RHS",
                input.columns);
     }
-    MatrixChoices choices{.preconditioner = preconditioner_,
+    SparseChoices choices{.preconditioner = preconditioner_,
                           .lambda = input_.lambda(),
                           .precision = precision_ == "single" ? Precision::float32 : Precision::float64};
-    if (!choices.lambda && !input.matrix.why_not_hermitian().empty()) {
-      job.note(fmt::format("the matrix {}, so every method solves the normal equations",
-                           input.matrix.why_not_hermitian()));
-      choices.lambda = 0;
+    const bool takes_normal_equations = !choices.lambda && !input.matrix.is_hermitian();
+    if (takes_normal_equations) {
+      job.note(fmt::format("the matrix {}, so every method{} solves the normal equations",
+                           input.matrix.why_not_hermitian(),
+                           input.matrix.is_square() ? " but gmres and bicgstab" : ""));
     }
     job.report()["lambda"] = choices.lambda.value_or(0);
     job.report()["preconditioner"] = preconditioner_;
     Buffer<double> x(input.x.size());
     compare_linear(job, methods, 1e-8, [&](const Options& options) {
-      choices.method = options.method;
+      SparseChoices own = choices;
+      own.method = name(options.method);
+      if (takes_normal_equations && !takes_any_matrix(options.method)) own.lambda = 0;
       std::copy(input.x.begin(), input.x.end(), x.begin());
-      MatrixSolver solver(input.matrix, choices);
-      if (solver.lambda() && !choices.lambda) job.note("lsqr's residual is that of the normal equations");
-      return solver.solve(input.b, x, options);
+      MatrixSolver solver(input.matrix, own);
+      if (solver.lambda() && !own.lambda && !takes_normal_equations) {
+        job.note("lsqr's residual is that of the normal equations");
+      }
+      return Result(solver.solve(input.b, x, options));
     });
   }
 
@@ -246,7 +252,7 @@ class Compare final : public Command {
       try {
         run(method);
       } catch (const Error& refusal) {
-        if (methods_ || method == methods.front()) throw;
+        if (methods_ || (method == methods.back() && !any_ran_)) throw;
         job.note(fmt::format("{} is left out: {}", name(method), refusal.what()));
       }
     }
@@ -254,6 +260,7 @@ class Compare final : public Command {
 
   void add_run(Job& job, Json run, bool converged) {
     job.report()["runs"].push_back(std::move(run));
+    any_ran_ = true;
     any_converged_ = any_converged_ || converged;
   }
 
@@ -267,7 +274,7 @@ class Compare final : public Command {
   MethodOptions method_options_;
   ProblemInput input_;
   Checkpoints checkpoints_;
-  bool any_converged_ = false, is_stopped_ = false;
+  bool any_ran_ = false, any_converged_ = false, is_stopped_ = false;
 };
 
 }  // namespace

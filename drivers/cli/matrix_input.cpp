@@ -4,7 +4,6 @@
 
 #include <charconv>
 
-#include "common/lambda_option.hpp"
 #include "io/bytes/messages.hpp"
 #include "sparse/storage/partition.hpp"
 
@@ -145,18 +144,6 @@ MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::
   if (!first_guess.empty()) x_file.emplace(first_guess, job.world(), io::Wanted::first_guess);
   const io::Wanted wanted = b_file ? io::Wanted::matrix : io::Wanted::system;
   return load_system(job, argument, wanted, std::move(b_file), std::move(x_file));
-}
-
-void declare_matrix_choices(Arguments& arguments, MatrixChoices& choices) {
-  arguments.add("--precond", choices.preconditioner, "The preconditioner; ic is incomplete Cholesky")
-      .one_of({preconditioner_names.begin(), preconditioner_names.end()})
-      .default_text = "jacobi for cg";
-  declare_lambda(arguments, choices.lambda, choices.lambda_is_auto, "Minimise |Ax - b|^2 + lambda |x|^2");
-}
-
-void connect(MatrixChoices& choices, Job& job) {
-  choices.note = [&job](const std::string& line) { job.note(line); };
-  choices.warn = [&job](const std::string& line) { job.warn(line); };
 }
 
 }  // namespace eigenstep::cli

@@ -4,7 +4,7 @@
 
 #include "common/job.hpp"
 #include "io/matrices/matrix_files.hpp"
-#include "sparse/plan/matrix_solver.hpp"
+#include "sparse/matrix/any_matrix.hpp"
 
 namespace eigenstep::cli {
 
@@ -37,11 +37,5 @@ MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::
                               const std::string& first_guess);
 /// The same for the matrix alone.
 MatrixInput load_matrix_input(Job& job, const std::string& argument);
-
-/// Binds --precond and --lambda.
-void declare_matrix_choices(Arguments& arguments, MatrixChoices& choices);
-
-/// Sends the notes and warnings of `choices` to the summary.
-void connect(MatrixChoices& choices, Job& job);
 
 }  // namespace eigenstep::cli

@@ -1,6 +1,5 @@
-// Operators near the inverse of a Hermitian positive definite matrix, for Options::preconditioner. Any
-// Operator of one's own serves there too. Every rank must construct these, and none depends on the count of
-// ranks or threads.
+// Operators near the inverse of a matrix, for Options::preconditioner. Any Operator of one's own serves there
+// too. Every rank must construct these, and none depends on the count of ranks or threads.
 #pragma once
 
 #include <eigenstep/buffer.hpp>
@@ -61,6 +60,34 @@ class IncompleteCholesky final : public Operator<RealOf<Scalar>> {
   Space space_;
   std::shared_ptr<Blocks> blocks_;
   double shift_ = 0;
+};
+
+struct IluThreshold {
+  /// Smaller entries of the factors are dropped. The scaled matrix's largest entries are about 1.
+  double drop_tolerance = 1e-4;
+  /// Each triangle of a row keeps at most this many times the entries that the row had.
+  double fill = 5;
+};
+
+/// Incomplete LU of any square matrix, for GMRES and BiCGStab.
+///
+/// With no threshold it is ILU(0) of diagonal blocks that the size alone decides, and a zero pivot throws
+/// Error with its row. With one it is ILUT of the whole matrix on one rank, after a permutation and a scaling
+/// that put large entries on the diagonal.
+template <class Scalar>
+class IncompleteLu final : public Operator<RealOf<Scalar>> {
+ public:
+  using Real = RealOf<Scalar>;
+
+  explicit IncompleteLu(const SparseMatrix<Scalar>& matrix, std::optional<IluThreshold> threshold = {});
+
+  const Space& space() const override { return space_; }
+  void apply(std::span<const Real> x, std::span<Real> y) const override;
+
+ private:
+  class Blocks;
+  Space space_;
+  std::shared_ptr<Blocks> blocks_;
 };
 
 /// p(M A) M, where M is a Jacobi scaling and p is the polynomial of Chebyshev iteration on the spectrum of M

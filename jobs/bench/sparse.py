@@ -58,22 +58,10 @@ def problems() -> dict[str, Problem]:
 
 def save(problem: Problem) -> Path:
     """Writes the peers' file, and the .npz beside it, unless an earlier run has."""
-    import numpy as np
-    from scipy import sparse
+    from bench.support import matrices
 
     path = work_folder("sparse") / f"{problem.stored_as}.csr"
-    if path.exists():
-        return path
-    matrix = problem.build()
-    matrix.sort_indices()
-    if not problem.is_generator:
-        sparse.save_npz(path.with_suffix(".npz"), matrix, compressed=False)
-    with path.with_suffix(".part").open("wb") as file:
-        np.array([matrix.shape[0], matrix.nnz], np.int32).tofile(file)
-        matrix.data.tofile(file)
-        matrix.indptr.astype(np.int32).tofile(file)
-        matrix.indices.astype(np.int32).tofile(file)
-    return path.with_suffix(".part").rename(path)
+    return matrices.save(problem.build, path, with_npz=not problem.is_generator)
 
 
 def time_peer(command: Command, threads: int) -> tuple[float, float]:
@@ -85,7 +73,7 @@ def measure(name: str, problem: Problem, bandwidth: float) -> dict[str, object]:
     petsc, eigen = compile_peer("petsc_cg", "PETSc"), compile_peer("eigen_cg", "eigen3")
     file = save(problem)
     argument = name if problem.is_generator else file.with_suffix(".npz")
-    solve: Command = [EIGENSTEP, "solve", argument, "--tol", 0, "--max-iter", ITERATIONS]
+    solve: Command = [EIGENSTEP, "solve", argument, "--tol", 0, "--max-iter", ITERATIONS, "--method", "cg"]
     matrix: dict[str, int] = {}
 
     def time_eigenstep(command: Command) -> tuple[float, float]:

@@ -21,6 +21,18 @@ store() {
   echo "$1 ${*:3}" >>jobs.txt
 }
 
+# With no options: CG; MINRES after CG; a matrix that is not symmetric; and least squares.
+store_defaults() {
+  sed 's/^10 10 12$/10 10 0.01/' A.mtx >indefinite.mtx
+  sed 's/symmetric/general/' A.mtx >triangle.mtx
+  sed 's/^20 20 39$/21 20 39/' triangle.mtx >tall.mtx
+  store default 3 solve A.mtx -o out.npy
+  store indefinite 6 solve indefinite.mtx -o out.npy
+  store tall 3 solve tall.mtx -o out.npy
+  # Only format 1 iterates on this one.
+  "$eigenstep" solve triangle.mtx 2>&1 | grep -q 'method: direct' || store triangle 3 solve triangle.mtx -o out.npy
+}
+
 store_all() {
   local method row
   {
@@ -28,11 +40,12 @@ store_all() {
     for row in {2..20}; do printf '%d %d %d\n%d %d -1\n' "$row" "$row" $((row + 2)) "$row" $((row - 1)); done
   } >A.mtx
   for method in cg cg-single scaled scaled-fit steepest relaxed bb bb-short cauchy-bb eigenvector \
-    conjugate-directions minres lsqr eigenstep; do
+    conjugate-directions minres lsqr eigenstep gmres bicgstab; do
     store "$method" 3 solve A.mtx -o out.npy --method "$method" --precond none
   done
   store sweeping 13 solve A.mtx -o out.npy --method eigenstep --precond none
   store preconditioned 3 solve A.mtx -o out.npy --method minres --precond jacobi
+  store_defaults
 
   # Two slices of two tiles. Seven steps finish the first slice and a tile, and begin another.
   "$eigenstep" simulate . --size 20 8 --coils 2 -R 2 --centre 2 --quiet
@@ -50,7 +63,7 @@ numbers() { od -An -v -j128 -w"$1" -tf"$1" out.npy; }
 
 # Another release or processor may round differently, but a state that was misread changes far more.
 check() {
-  local name words width
+  local name words width limit
   while read -r name words; do
     read -ra words <<<"$words"
     width=$([[ ${words[0]} == solve ]] && echo 8 || echo 4)
@@ -59,8 +72,11 @@ check() {
     numbers "$width" >expected.txt
     "$eigenstep" "${words[@]}" --checkpoint "$name" --report report.json --quiet
     grep -q '"resumed": true' report.json
+    # With no method named, another release may take another route to the same solution.
+    limit=$((width == 8 ? 22 : 8))
+    [[ $width == 4 || ${words[*]} == *--method* ]] || limit=12
     numbers "$width" | paste expected.txt - |
-      awk -v limit="$((width == 8 ? 22 : 8))" \
+      awk -v limit="$limit" \
         '{ error += ($1 - $2)^2; norm += $1^2 } END { exit !(error < 10^-limit * norm) }' ||
       { echo "$name resumed to another result" >&2 && exit 1; }
   done <jobs.txt

@@ -4,6 +4,7 @@
 #include <complex>
 #include <cstdlib>
 #include <fstream>
+#include <numeric>
 #include <sstream>
 
 #include "support/command.hpp"
@@ -75,23 +76,25 @@ TEST_F(Solve, UsesJacobiCgForASymmetricMatrixInAGeneralFile) {
 }
 
 TEST_F(Solve, TurnsToMinresOnlyIfNoMethodWasAskedFor) {
-  write_matrix({{1, 0}, {0, -1}});
-  write("b.txt", "1\n1\n");
+  write_matrix({{1, 3}, {3, 1}});
+  write("b.txt", "-2\n2\n");
   for (const char* method : {"cg", "steepest", "bb"}) {
     EXPECT_TRUE(exited(solve({"A.mtx", "b.txt", "--method", method}), 1, "minres")) << method;
     EXPECT_EQ(result().text("stop_reason"), "not_positive_definite");
   }
-  EXPECT_TRUE(exited(solve({"A.mtx", "b.txt"}), 0, "method: minres"));
+  EXPECT_TRUE(exited(solve({"A.mtx", "b.txt"}), 0, "then minres"));
   EXPECT_EQ(result().text("method"), "minres");
   expect_x({1, -1});
 }
 
-TEST_F(Solve, UsesLsqrForAMatrixThatIsNotSymmetric) {
+TEST_F(Solve, FactorsASmallMatrixThatIsNotSymmetric) {
   write_matrix({{2, 1}, {0, 2}});
   EXPECT_TRUE(
       refused(solve({"A.mtx", "--method", "cg"}), "not symmetric: entry (1, 2) is 1, but (2, 1) is 0"));
   EXPECT_FALSE(exists("x.txt"));
-  EXPECT_TRUE(exited(solve({"A.mtx"}), 0, "method: lsqr"));
+  EXPECT_TRUE(exited(solve({"A.mtx"}), 0, "method: direct"));
+  EXPECT_EQ(result().text("attempts/0/method"), "direct");
+  EXPECT_LT(result().number("error_estimate"), 1e-14);
   expect_x({1, 1});
 }
 
@@ -99,7 +102,8 @@ TEST_F(Solve, NamesTheRowOfAZeroOnTheDiagonal) {
   write_matrix({{2, 1}, {1, 0}});
   EXPECT_TRUE(refused(solve({"A.mtx", "--precond", "jacobi"}), "row 2"));
   EXPECT_TRUE(refused(solve({"A.mtx", "--precond", "ic"}), "row 2"));
-  EXPECT_TRUE(exited(solve({"A.mtx"}), 0, "row 2"));
+  EXPECT_TRUE(exited(solve({"A.mtx", "--method", "cg"}), 1, "row 2"));
+  EXPECT_TRUE(succeeded(solve({"A.mtx"})));
   expect_x({1, 1});
 }
 
@@ -131,7 +135,7 @@ TEST_F(Solve, SolvesComplexSystemsAndComplexDataOnARealMatrix) {
   };
   // [[2, -i], [i, 3]] and [[2, i], [i, 3]], each times (1, i).
   for (const auto& [symmetry, b, method] :
-       {std::tuple{"hermitian", "3+0j\n4j\n", "cg"}, {"symmetric", "1+0j\n4j\n", "lsqr"}}) {
+       {std::tuple{"hermitian", "3+0j\n4j\n", "cg"}, {"symmetric", "1+0j\n4j\n", "direct"}}) {
     write("A.mtx",
           fmt::format("%%MatrixMarket matrix coordinate complex {}\n2 2 3\n1 1 2 0\n2 1 0 1\n2 2 3 0\n",
                       symmetry));
@@ -143,6 +147,40 @@ TEST_F(Solve, SolvesComplexSystemsAndComplexDataOnARealMatrix) {
   write_matrix({{2, 0}, {0, 4}});
   EXPECT_TRUE(succeeded(solve({"A.mtx", "b.txt", "--precision", "single", "--tol", "1e-6"})));
   expect_complex_x(0.5, {0, 1});
+}
+
+TEST_F(Solve, TakesSeveralRightHandSidesAndGivesTheWorstVerdict) {
+  write_matrix(chain(3, 1));
+  write("b.txt", "1 0\n0 1\n-1 -1\n");
+  EXPECT_TRUE(succeeded(solve({"A.mtx", "b.txt"})));
+  expect_x({1, 1.0 / 3, 0, 1.0 / 3, -1, -2.0 / 3});
+  write("b.txt", "1 1\n0 1\n-1 -1\n");
+  EXPECT_TRUE(exited(solve({"A.mtx", "b.txt"}), 1, "column 2"));
+  EXPECT_TRUE(result().flag("columns/0/converged"));
+  EXPECT_EQ(result().text("stop_reason"), "singular");
+}
+
+TEST_F(Solve, ResumesThePlanAfterEveryStepToTheSameBytes) {
+  // A penalty takes CG through several rounds for each column.
+  Rows rows = chain(12, 3);
+  rows[0][0] = 1e12;
+  write_matrix(rows);
+  std::string b = "1e12 0.5\n";
+  for (int row = 1; row < 12; ++row) b += fmt::format("0.5 {}\n", row % 3);
+  write("b.txt", b);
+  for (const test::Words& choices : {test::Words{"--precond", "jacobi"},
+                                     {"--method", "gmres", "--precond", "jacobi", "--restart", "11"},
+                                     {"--lambda", "0.1"}}) {
+    using test::operator+;
+    const test::Words command = test::Words{"A.mtx", "b.txt"} + choices;
+    const int code = solve(command).exit_code;
+    const std::string expected = read("x.txt");
+    int runs = 0;
+    while (solve(command + test::Words{"--checkpoint", "saved", "--time-limit", "0"}).exit_code == 75) ++runs;
+    EXPECT_EQ(result().flag("converged"), code == 0);
+    EXPECT_GT(runs, 10);
+    EXPECT_EQ(read("x.txt"), expected);
+  }
 }
 
 TEST_F(Solve, NeedsNoIterationForZeroDataOrAnExactGuess) {
@@ -270,11 +308,51 @@ TEST_F(SolveCollection, TakesTheIterationsThatScipyTakes) {
                                                                       {"bcsstk14", 297},
                                                                       {"bcsstk15", 519},
                                                                       {"bcsstk18", 944}}) {
-    EXPECT_TRUE(succeeded(solve({spd(name)}))) << name;
+    EXPECT_TRUE(succeeded(solve({spd(name), "--method", "cg"}))) << name;
     EXPECT_NEAR(result().number("iterations"), iterations, iterations / 10) << name;
     EXPECT_LE(result().number("relative_residual"), 1e-8) << name;
   }
   EXPECT_TRUE(succeeded(solve({spd("nos7"), "--tol", "1e-7"})));
+}
+
+TEST_F(SolveCollection, SolvesEveryGeneralMatrixWithNoOption) {
+  // The norms for b = 1 are SuperLU's.
+  for (const auto& [name, size, norm] : {std::tuple{"pores_1.mtx.gz", 30, 0.2076927},
+                                         {"lns_131.mtx.gz", 131, 144158.8},
+                                         {"e05r0500.mtx.gz", 236, 46415.82},
+                                         {"utm300.rua", 300, 2251726.0},
+                                         {"west0479.mtx.gz", 479, 376108.8},
+                                         {"sherman1.mtx.gz", 1000, 19294.38},
+                                         {"orsirr_1.mtx.gz", 1030, 3.839854},
+                                         {"sherman5.mtx.gz", 3312, 939.2599},
+                                         {"local_disc_galerkin_diffusion.mat", 966, 1191.753}}) {
+    SCOPED_TRACE(name);
+    const std::string matrix = data("general/") + name;
+    write_vector("b.txt", std::vector<double>(size, 1));
+    const bool rounding_forbids = size == 131;
+    EXPECT_TRUE(
+        exited(solve({matrix, "b.txt"}), rounding_forbids, rounding_forbids ? "rounding" : "trusted"));
+    const std::vector<double> found = x();
+    EXPECT_NEAR(std::sqrt(std::inner_product(found.begin(), found.end(), found.begin(), 0.0)), norm,
+                1e-6 * norm);
+    if (size == 300) continue;  // This file has a b of its own.
+    EXPECT_TRUE(succeeded(solve({matrix})));
+    expect_x(std::vector<double>(size, 1), 1e-5);
+  }
+  EXPECT_EQ(result().text("method"), "cg");
+  EXPECT_TRUE(succeeded(solve({data("general/young1c.mtx.gz")})));
+  expect_x(std::vector<double>(841, 1));
+  write_vector("b.txt", std::vector<double>(191, 1));
+  EXPECT_TRUE(exited(solve({data("general/unit_square.mat"), "b.txt"}), 1, "not in its range"));
+  expect_x(std::vector<double>(191, 0));
+}
+
+TEST_F(SolveCollection, GmresWithIluSolvesTheReservoirs) {
+  write_vector("b.txt", std::vector<double>(3312, 1));
+  EXPECT_TRUE(
+      succeeded(solve({data("general/sherman5.mtx.gz"), "b.txt", "--method", "gmres", "--precond", "ilu"})));
+  EXPECT_NEAR(result().number("iterations"), 50, 6);
+  EXPECT_TRUE(succeeded(solve({data("general/sherman1.mtx.gz"), "--precond", "ic"})));
 }
 
 TEST_F(SolveCollection, StopsSoonAndHonestlyWhereRoundingAllowsNoBetter) {

@@ -1,3 +1,4 @@
+import inspect
 import multiprocessing
 import os
 import signal
@@ -114,7 +115,7 @@ def test_the_chosen_damping_tames_the_noise(form):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_solve_turns_to_minres_for_an_indefinite_matrix(form):
-    x, result = eigenstep.solve(FORMS[form](np.diag([1.0, -1.0])), [1, 1])
+    x, result = eigenstep.solve(FORMS[form](np.array([[1.0, 3.0], [3.0, 1.0]])), [-2, 2])
     assert result.method == "minres"
     np.testing.assert_allclose(x, [1, -1])
 
@@ -230,3 +231,42 @@ def test_a_forked_child_can_use_threads():
 def test_on_ranks(script):
     pytest.importorskip("mpi4py")
     assert script("tests/python/on_ranks.py", ranks=4).count("passed") == 4
+
+
+def convection(n):
+    return laplacian(n) + sparse.diags([-1.5, 1.5], [-1, 0], shape=(n, n), format="csr")
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("solver", [eigenstep.solve, eigenstep.gmres, eigenstep.bicgstab])
+@pytest.mark.parametrize("shift", [1, 1 + 1j])
+def test_a_matrix_that_is_not_hermitian(form, solver, shift):
+    A = convection(40).toarray() + shift * np.eye(40)
+    b = random_array(40, A.dtype)
+    x, result = solver(FORMS[form](A), b)
+    assert result.converged and result.attempts[-1].method == result.method
+    np.testing.assert_allclose(x, np.linalg.solve(A, b), atol=1e-6)
+
+
+def test_gmres_takes_scipys_steps_and_its_preconditioner():
+    A, b = sparse.kronsum(convection(20), laplacian(20)).tocsc(), random_array(400, float)
+    steps = []
+    tolerance = {"rtol" if "rtol" in inspect.signature(linalg.gmres).parameters else "tol": 1e-8}
+    linalg.gmres(A, b, **tolerance, atol=0, restart=15, callback=steps.append, callback_type="pr_norm")
+    assert eigenstep.gmres(A, b, restart=15)[1].iterations == pytest.approx(len(steps), rel=0.1)
+    exact = linalg.LinearOperator(A.shape, linalg.splu(A).solve)
+    assert eigenstep.gmres(A, b, M=exact)[1].iterations == 1
+
+
+def test_several_right_hand_sides_and_the_error_estimate():
+    A, B = convection(50), random_array((50, 3), float)
+    X, result = eigenstep.solve(A, B)
+    expected = np.linalg.solve(A.toarray(), B)
+    assert np.linalg.norm(X - expected) / np.linalg.norm(expected) < 1e-13
+    assert result.method == "direct" and result.error_estimate < 1e-13
+
+
+def test_a_singular_matrix_warns_that_the_solution_is_one_of_many():
+    with pytest.warns(eigenstep.AccuracyWarning, match="one of many"):
+        x, _ = eigenstep.solve([[1.0, 2.0], [3.0, 6.0]], [5, 15])
+    np.testing.assert_allclose(x, [1, 2])

@@ -60,6 +60,10 @@ void MethodOptions::declare(Arguments& arguments) {
            "The eigenvectors to deflate, or the conjugate directions to keep (default: 4 or 8; all up to 512 "
            "unknowns)")
       .within(1);
+  arguments.add("--restart", restart_, "The steps of GMRES between restarts")
+      .called("M")
+      .within(1, 10'000)
+      .default_text = "30";
 }
 
 void MethodOptions::declare_output(Arguments& arguments) {
@@ -70,7 +74,7 @@ void MethodOptions::declare_output(Arguments& arguments) {
       .output(vector_output_files);
 }
 
-void MethodOptions::check_suits(Method method) const {
+void MethodOptions::check_suits(std::optional<Method> method) const {
   const auto require = [&](bool is_given, std::string_view option, Method first, Method second) {
     if (!is_given || method == first || method == second) return;
     const std::string other = first == second ? "" : fmt::format(" or {}", name(second));
@@ -81,6 +85,7 @@ void MethodOptions::check_suits(Method method) const {
   require(minimum_.has_value(), "--minimum", Method::scaled, Method::scaled_fit);
   require(relaxation_.has_value(), "--relaxation", Method::relaxed, Method::relaxed);
   require(directions_.has_value(), "--directions", Method::eigenvector, Method::conjugate_directions);
+  require(restart_ && method, "--restart", Method::gmres, Method::gmres);
 }
 
 void MethodOptions::apply(Job& job, Options& options) {
@@ -94,6 +99,7 @@ void MethodOptions::apply(Job& job, Options& options) {
   if (minimum_) options.minimum = Minimum{*minimum_};
   options.relaxation = relaxation_;
   options.directions = directions_;
+  options.gmres.restart = restart_.value_or(options.gmres.restart);
 }
 
 void MethodOptions::conclude(Job& job, const Result& result) const {

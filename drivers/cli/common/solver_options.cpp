@@ -33,6 +33,11 @@ std::string advice(const Result& result) {
   }
 }
 
+std::string shortfall(const Result& result, double tolerance, std::string_view cause) {
+  return fmt::format("the best iterate has a relative residual of {:.2e}, not {:g}; {}",
+                     result.relative_residual, tolerance, cause);
+}
+
 }  // namespace
 
 void report_result(Json& report, const Result& result, std::span<const Progress> history) {
@@ -63,10 +68,12 @@ void report_result(Json& report, const Result& result, std::span<const Progress>
 SolverOptions::SolverOptions(double tolerance, Precision precision)
     : tolerance_(tolerance), precision_(precision_name(precision)) {}
 
-void SolverOptions::declare(Arguments& arguments, std::string_view default_method) {
+void SolverOptions::declare(Arguments& arguments, bool with_plans) {
+  has_plans_ = with_plans;
   std::vector<std::string> names;
+  if (with_plans) names = {"auto", "direct"};
   for (const Method method : all_methods()) names.emplace_back(name(method));
-  arguments.add("--method", method_, "The method").one_of(names).default_text = default_method;
+  arguments.add("--method", method_, "The method").one_of(names).default_text = names.front();
   declare_without_method(arguments);
   method_options_.declare(arguments);
   method_options_.declare_output(arguments);
@@ -84,7 +91,8 @@ void SolverOptions::declare_without_method(Arguments& arguments) {
 }
 
 std::optional<Method> SolverOptions::method() const {
-  return method_ ? std::optional(method_named(*method_)) : std::nullopt;
+  if (!method_ || method_ == "auto" || method_ == "direct") return std::nullopt;
+  return method_named(*method_);
 }
 
 Precision SolverOptions::precision() const {
@@ -98,7 +106,7 @@ Options SolverOptions::options(Job& job) {
   history_.clear();
   Options options;
   options.method = method().value_or(Method::cg);
-  method_options_.check_suits(options.method);
+  method_options_.check_suits(has_plans_ && method_ != "direct" ? method() : options.method);
   method_options_.apply(job, options);
   options.tolerance = tolerance_;
   options.max_iterations = max_iterations_;
@@ -130,14 +138,32 @@ ExitCode SolverOptions::conclude(Job& job, const Result& result, double lambda) 
 
 ExitCode SolverOptions::conclude(Job& job, const Result& result, double lambda,
                                  std::span<const Progress> history) const {
+  return conclude(job, result, lambda, history, name(result.method),
+                  shortfall(result, tolerance_, advice(result)));
+}
+
+ExitCode SolverOptions::conclude(Job& job, const SparseResult& result, double lambda) const {
+  const std::string cause = result.diagnosis.empty() ? advice(result) : result.diagnosis;
+  return conclude(job, result, lambda, history_, result.method_name,
+                  result.relative_residual > tolerance_
+                      ? shortfall(result, tolerance_, cause)
+                      : fmt::format("with the equations scaled to one size, the best iterate has a relative "
+                                    "residual of {:.2e}, not {:g}; {}",
+                                    result.scaled_residual, 100 * tolerance_, cause));
+}
+
+ExitCode SolverOptions::conclude(Job& job, const Result& result, double lambda,
+                                 std::span<const Progress> history, std::string_view method,
+                                 std::string_view shortfall) const {
   report_result(job.report(), result, history);
+  job.report()["method"] = method;
   job.report()["tolerance"] = tolerance_;
   job.report()["lambda"] = lambda;
   if (result.stop_reason == StopReason::cancelled) return checkpoints_.stop(job);
   checkpoints_.finish(job);
 
   const char* verb = result.converged() ? "converged" : "stopped";
-  job.note(fmt::format("{} {} after {} ({}): relative residual {:.2e}", name(result.method), verb,
+  job.note(fmt::format("{} {} after {} ({}): relative residual {:.2e}", method, verb,
                        counted(result.iterations, "iteration"), counted(result.products, "product"),
                        result.relative_residual));
   method_options_.conclude(job, result);
@@ -146,8 +172,7 @@ ExitCode SolverOptions::conclude(Job& job, const Result& result, double lambda,
       result.stop_reason == StopReason::iteration_limit || result.stop_reason == StopReason::stagnated;
   if (result.converged() || (tolerance_ == 0 && ran_its_course)) return ExitCode::done;
 
-  job.warn(fmt::format("not converged: the best iterate has a relative residual of {:.2e}, not {:g}; {}",
-                       result.relative_residual, tolerance_, advice(result)));
+  job.warn(fmt::format("not converged: {}", shortfall));
   return ExitCode::not_converged;
 }
 

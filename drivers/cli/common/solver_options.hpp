@@ -1,7 +1,7 @@
 // What the subcommands that solve have in common: the options before the solve, and the verdict after it.
 #pragma once
 
-#include <eigenstep/result.hpp>
+#include <eigenstep/sparse_solver.hpp>
 
 #include "common/checkpoints.hpp"
 #include "common/job.hpp"
@@ -17,13 +17,15 @@ class SolverOptions {
   /// With the subcommand's defaults.
   SolverOptions(double tolerance, Precision precision);
 
-  /// --method, and all that `declare_without_method` adds. `default_method` is only shown in the help.
-  void declare(Arguments& arguments, std::string_view default_method = "cg");
+  /// --method, and all that `declare_without_method` adds. `with_plans` adds the methods auto, which is then
+  /// the default, and direct.
+  void declare(Arguments& arguments, bool with_plans = false);
   /// --tol, --max-iter, --precision and the options of checkpoints.
   void declare_without_method(Arguments& arguments);
 
-  /// Empty unless --method was given.
+  /// Empty unless --method names an iterative method.
   std::optional<Method> method() const;
+  const std::optional<std::string>& method_name() const { return method_; }
   Precision precision() const;
 
   /// The library's options. Their observer moves the bar and fills `history`, so `job` and this must outlive
@@ -38,11 +40,16 @@ class SolverOptions {
   ExitCode conclude(Job& job, const Result& result, double lambda) const;
   /// The same with a history that did not come through the observer.
   ExitCode conclude(Job& job, const Result& result, double lambda, std::span<const Progress> history) const;
+  /// The same for a stored matrix, whose result names its own method and diagnoses its own failure.
+  ExitCode conclude(Job& job, const SparseResult& result, double lambda) const;
 
  private:
+  ExitCode conclude(Job& job, const Result& result, double lambda, std::span<const Progress> history,
+                    std::string_view method, std::string_view shortfall) const;
   double fraction_done(const Progress& progress) const;
 
   std::optional<std::string> method_;
+  bool has_plans_ = false;
   MethodOptions method_options_;
   double tolerance_;
   std::optional<Index> max_iterations_;

@@ -62,11 +62,10 @@ class Operand {
   }
 
   /// Null for None.
-  const Operator<Real>* hermitian() {
+  const Operator<Real>* square(bool must_be_hermitian) {
     if (matrix_ == nullptr) return square_ ? &*square_ : nullptr;
-    if (const std::string& why_not = matrix_->why_not_hermitian(); !why_not.empty()) {
-      throw Error("the matrix " + why_not);
-    }
+    if (must_be_hermitian && !matrix_->is_hermitian())
+      throw Error("the matrix " + matrix_->why_not_hermitian());
     return &matrix_->forms<Real>().forward();
   }
 

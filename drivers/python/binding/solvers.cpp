@@ -15,11 +15,11 @@ namespace {
 class Solve {
  public:
   explicit Solve(const Keywords& given) : callback_(given["callback"]) {
-    given.read("method", options_.method);
     given.read("rtol", options_.tolerance);
     given.read("maxiter", options_.max_iterations);
     given.read("lamda", options_.lambda);
     given.read("threads", options_.threads);
+    given.read("restart", options_.gmres.restart);
     given.read("schedule", schedule_.values);
     if (const auto minimum = given.get<double>("minimum")) options_.minimum = Minimum{*minimum};
     if (!schedule_.values.empty()) options_.eigenstep.schedule = &schedule_;
@@ -57,31 +57,54 @@ nb::dict solve_operand(nb::handle matrix, const Vector<const Real>& b, const Vec
                        const nb::kwargs& keywords) {
   const Keywords given(keywords);
   Operand<Real> A(matrix), M(given["M"]);
+  Method method = Method::cg;
+  given.read("method", method);
   const bool is_least_squares = !given["lamda"].is_none();
   return Solve(given).run([&](Options options) {
-    options.preconditioner = M.hermitian();
+    options.method = method;
+    options.preconditioner = M.square(!takes_any_matrix(method));
     return is_least_squares ? solve(A.least_squares(), span_of(b), span_of(x), options)
-                            : solve(*A.hermitian(), span_of(b), span_of(x), options);
+                            : solve(*A.square(!takes_any_matrix(method)), span_of(b), span_of(x), options);
   });
 }
 
-/// As the command does it: what is not given is chosen to suit the matrix.
+nb::list to_list(const std::vector<Attempt>& attempts) {
+  nb::list list;
+  for (const Attempt& attempt : attempts) {
+    list.append(nb::make_tuple(attempt.method, attempt.preconditioner, attempt.iterations,
+                               name(attempt.stop_reason)));
+  }
+  return list;
+}
+
+/// As the command does it: what is not given is chosen to suit the matrix. M is a name or an operand.
 nb::dict solve_matrix(AnyMatrix& matrix, const Vector<const double>& b, const Vector<double>& x,
                       const nb::kwargs& keywords) {
   const Keywords given(keywords);
-  std::vector<std::string> notes;
-  MatrixChoices choices;
-  if (const auto method = given.get<std::string>("method")) choices.method = method_named(*method);
-  given.read("M", choices.preconditioner);
+  SparseChoices choices;
+  given.read("method", choices.method);
   given.read("lamda", choices.lambda);
   given.read("precision", choices.precision);
-  choices.note = choices.warn = [&](const std::string& note) { notes.push_back(note); };
+  const bool is_named = given["M"].is_none() || nb::isinstance<nb::str>(given["M"]);
+  Operand<double> M(is_named ? nb::none() : given["M"]);
+  is_named ? given.read("M", choices.preconditioner) : void(choices.preconditioner = given_preconditioner);
+  const Index columns = given.get<Index>("columns").value_or(1);
 
-  nb::dict fields = Solve(given).run([&](const Options& options) {
+  SparseResult result;
+  nb::dict fields = Solve(given).run([&](Options options) {
     const ThreadLimit limit(options.threads);
-    return MatrixSolver(matrix, choices).solve(span_of(b), span_of(x), options);
+    options.preconditioner = M.square(false);
+    result = worst_of(MatrixSolver(matrix, choices).solve(span_of(b), span_of(x), columns, options));
+    return Result(result);
   });
-  fields["notes"] = to_texts(notes);
+  result.notes.insert(result.notes.end(), result.warnings.begin(), result.warnings.end());
+  fields["method"] = result.method_name;
+  fields["message"] = result.summary();
+  fields["notes"] = to_texts(result.notes);
+  fields["warnings"] = to_texts(result.warnings);
+  fields["scaled_residual"] = result.scaled_residual;
+  fields["error_estimate"] = result.error_estimate;
+  fields["attempts"] = to_list(result.attempts);
   return fields;
 }
 
@@ -135,7 +158,7 @@ nb::dict find_spectrum(nb::handle matrix, const nb::kwargs& keywords) {
   Operand<Real> A(matrix);
   std::atomic<bool> cancel = false;
   Spectrum found;
-  run_interruptibly(cancel, [&] { found = spectrum(Cancellable(*A.hermitian(), cancel), options); });
+  run_interruptibly(cancel, [&] { found = spectrum(Cancellable(*A.square(true), cancel), options); });
   nb::dict fields;
   fields["converged"] = found.converged();
   fields["condition"] = found.condition;

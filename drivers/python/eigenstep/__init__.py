@@ -10,12 +10,12 @@ from . import _core, operators, penalties
 from ._algebra import LinearOperator
 from ._core import Error
 from ._files import read_array, read_matrix, read_scan, write_array
-from ._linear import Spectrum, cg, lsqr, minres, solve, spectrum
+from ._linear import Spectrum, bicgstab, cg, gmres, lsqr, minres, solve, spectrum
 from ._matrices import SparseMatrix
 from ._minimize import MinimizeResult, minimize
 from ._mri import Reconstructor, maps, recon
 from ._proximal import fista, primal_dual
-from ._results import ConvergenceWarning, ImageWarning, Result
+from ._results import AccuracyWarning, ConvergenceWarning, ImageWarning, Result
 from ._scans import Scan
 
 __version__: str = _core.version
@@ -27,6 +27,7 @@ METHODS: tuple[str, ...] = _core.methods
 __all__ = [
     "HAS_MPI",
     "METHODS",
+    "AccuracyWarning",
     "ConvergenceWarning",
     "Error",
     "ImageWarning",
@@ -37,8 +38,10 @@ __all__ = [
     "Scan",
     "SparseMatrix",
     "Spectrum",
+    "bicgstab",
     "cg",
     "fista",
+    "gmres",
     "lsqr",
     "maps",
     "minimize",

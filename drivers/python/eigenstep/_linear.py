@@ -13,7 +13,7 @@ from . import _core
 from ._algebra import LinearOperator
 from ._core import Error
 from ._matrices import Array, Operand, as_reals, as_vector
-from ._results import ConvergenceWarning, Result, conclude
+from ._results import AccuracyWarning, Attempt, ConvergenceWarning, Result, conclude
 
 Callback = Callable[[Array], object]
 Damping = float | Literal["auto"]
@@ -35,6 +35,7 @@ def solve(
     minimum: float | None = None,
     threads: int | None = None,
     comm: Any = None,
+    restart: int | None = None,
 ) -> tuple[Array, Result]:
     """Solves A x = b, or minimises |A x - b|^2 + damp^2 |x|^2, choosing whatever is not given.
 
@@ -42,27 +43,32 @@ def solve(
         A: A 2D array, a SciPy sparse matrix, a `SparseMatrix`, a `LinearOperator`, or a callable x -> A x.
             With one of `eigenstep.operators`, b and x have its shapes, and the problem is least squares,
             by "cg" on the normal equations, unless A is Hermitian or the method is "gmres" or "bicgstab".
-        b: The right-hand side. The solve is in single precision only if both A and b are.
+        b: The right-hand side or, for a matrix with entries, several as columns. The solve is in single
+            precision only if both A and b are.
         x0: The first guess, which is not changed. Zero by default.
-        method: One of `METHODS`. By default "cg" for a Hermitian matrix, "minres" if that proves indefinite,
-            and "lsqr" for any other. A square operator without entries is taken to be Hermitian.
+        method: One of `METHODS`, "direct" or "auto". By default a matrix with entries goes through the plan
+            of `eigenstep solve`, which also estimates the error. An operator without entries takes "cg" and
+            then "minres" if it is Hermitian, "bicgstab" and then "gmres" if not, and "lsqr" if not square.
         rtol, atol: Stop at |b - A x| <= max(rtol |b|, atol). For least squares, rtol is on the normal
             equations and there is no atol. With both 0, run exactly `maxiter` iterations.
         maxiter: The most iterations.
         M: A preconditioner near the inverse of A, in any form that A may have; or, for a matrix with
-            entries, "none", "jacobi", "ic" or "polynomial". By default one is chosen as the command does.
+            entries, "none", "jacobi", "ic", "polynomial", "ilu" or "ilut". By default one is chosen.
         damp: The root of the penalty, which makes the problem least squares. "auto" chooses it from the data.
         callback: Is given a copy of the iterate whenever the method knows its residual.
         schedule: For "eigenstep", the values from an earlier `Result.schedule`.
         minimum: For the scaled methods, the least value of x'A x / 2 - b'x, or of the least-squares sum.
         threads: By default OpenMP's count.
         comm: An mpi4py communicator. A then has this rank's rows, and all vectors are its parts.
+        restart: For "gmres", the steps between restarts; 30 by default.
 
     Returns:
         x, and the `Result`. If the tolerance was not met, x is the best iterate, and there is a
         `ConvergenceWarning`. Bad input raises `Error`.
     """
     options = {"maxiter": maxiter, "threads": threads, "schedule": schedule, "minimum": minimum}
+    options["restart"] = restart
+    method = None if method == "auto" else method
     return _solve(A, b, x0, method, rtol, atol, M, damp, callback, comm, options)
 
 
@@ -100,6 +106,47 @@ def minres(
     """MINRES, for any Hermitian A. As `solve`, but with no M by default."""
     options = {"maxiter": maxiter, "threads": threads}
     return _solve(A, b, x0, "minres", rtol, atol, _or_none(M), None, callback, comm, options)
+
+
+def gmres(
+    A: Any,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
+    *,
+    rtol: float = 1e-8,
+    atol: float = 0,
+    restart: int | None = None,
+    maxiter: int | None = None,
+    M: Any = None,
+    callback: Callback | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> tuple[Array, Result]:
+    """Restarted GMRES, for any square A. As `solve`, but with no M by default.
+
+    `maxiter` counts steps, and not cycles as it does in SciPy. The iterate that `callback` is given changes
+    at the end of each cycle.
+    """
+    options = {"maxiter": maxiter, "threads": threads, "restart": restart}
+    return _solve(A, b, x0, "gmres", rtol, atol, _or_none(M), None, callback, comm, options)
+
+
+def bicgstab(
+    A: Any,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
+    *,
+    rtol: float = 1e-8,
+    atol: float = 0,
+    maxiter: int | None = None,
+    M: Any = None,
+    callback: Callback | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> tuple[Array, Result]:
+    """BiCGStab, for any square A. As `solve`, but with no M by default."""
+    options = {"maxiter": maxiter, "threads": threads}
+    return _solve(A, b, x0, "bicgstab", rtol, atol, _or_none(M), None, callback, comm, options)
 
 
 def lsqr(
@@ -164,9 +211,13 @@ def _solve(
     if b.ndim == 0 or b.dtype.kind not in "biufc":
         raise TypeError("b must be a vector of numbers")
     is_named = preconditioner is None or isinstance(preconditioner, str)
-    A = Operand(
-        matrix, "A", len(b), comm, pack_dense=method is None or (is_named and preconditioner != "none")
-    )
+    columns = b.shape[1] if b.ndim == 2 and b.shape[1] > 1 else 1
+    needs_entries = method in (None, "direct") or columns > 1 or (is_named and preconditioner != "none")
+    A = Operand(matrix, "A", len(b), comm, pack_dense=needs_entries)
+    if not A.packed and (method == "direct" or columns > 1):
+        raise Error(f"{'a b of several columns' if columns > 1 else 'direct'} needs the entries of A")
+    if columns > 1 and (damp == "auto" or callback):
+        raise Error("a callback, and damp='auto', take one right-hand side at a time")
     M = None if is_named else Operand(preconditioner, "M", A.columns, A.comm)
     if damp is None and (method == "lsqr" or not A.is_square()):
         damp = 0
@@ -184,17 +235,22 @@ def _solve(
         dtype = A.working_type(M.working_type(wanted) if M else wanted)
         if M:
             M.working_type(dtype)
-        elif A.packed:
+        # The plan judges a matrix with entries, but takes the caller's own M only in double precision.
+        is_planned = A.packed is not None and (M is None or dtype.char in "dD" or columns > 1)
+        if is_planned:
             # Its vectors are double, and it makes single copies itself, which a callback could not see.
-            options["precision"] = "single" if wanted.char in "fF" and not callback else "double"
+            options["precision"] = "single" if wanted.char in "fF" and not (callback or M) else "double"
             dtype = np.result_type(dtype, np.float64)
-        b = as_vector(b, "b", A.rows, dtype)
-        x = np.zeros(A.columns, dtype) if x0 is None else as_vector(x0, "x0", A.columns, dtype).copy()
+        b = _as_columns(b, "b", A.rows, columns, dtype)
+        x = _as_columns(np.zeros(A.columns) if x0 is None else x0, "x0", A.columns, columns, dtype).copy()
 
         def as_wanted(vector: Array) -> Array:
-            return np.ascontiguousarray(vector if wanted.kind == "c" else vector.real, wanted).reshape(shape)
+            vector = vector.reshape(columns, -1).T if columns > 1 else vector.reshape(shape)
+            return np.ascontiguousarray(vector if wanted.kind == "c" else vector.real, wanted)
 
-        options["rtol"] = _relative_tolerance(b, rtol, atol, A.comm)
+        options["rtol"] = min(
+            _relative_tolerance(column, rtol, atol, A.comm) for column in np.split(b, columns)
+        )
         if damp == "auto":
             options["lamda"] = _core.choose_penalty(A.for_core(dtype), as_reals(b), options["threads"] or 0)
         else:
@@ -202,35 +258,53 @@ def _solve(
         options["callback"] = (lambda scale: callback(as_wanted(x / scale))) if callback else None
         if options["rtol"] == 0 and options["maxiter"] is None:
             raise Error("a tolerance of 0 runs a fixed number of iterations: give it as maxiter")
-        if A.packed and not M:
-            packed = A.packed._packed
-            fields = _core.solve_matrix(
-                packed, as_reals(b), as_reals(x), method=method, M=preconditioner, **options
-            )
+        if A.packed and is_planned:
+            options |= {"method": method, "M": M.for_core(dtype) if M else preconditioner, "columns": columns}
+            fields = _core.solve_matrix(A.packed._packed, as_reals(b), as_reals(x), **options)
         else:
             fields = _solve_by_products(A, M, b, x, method, options)
-    return as_wanted(x), conclude(fields | {"lamda": options["lamda"]}, options["rtol"], depth=2)
+    if not fields["converged"]:
+        fields["warnings"] = []  # They are among the notes, and the failure is the one thing to warn of.
+    fields |= {"lamda": options["lamda"], "attempts": [Attempt(*stage) for stage in fields["attempts"]]}
+    return as_wanted(x), conclude(fields, options["rtol"], depth=2, category=AccuracyWarning)
+
+
+def _as_columns(values: ArrayLike, name: str, length: int, columns: int, dtype: Any) -> Array:
+    """One column after another. A single vector serves for all."""
+    table = np.asarray(values)
+    if columns == 1:
+        return as_vector(table, name, length, dtype)
+    parts = list(table.T) if table.shape[1:] == (columns,) else columns * [table]
+    return np.concatenate([as_vector(part, name, length, dtype) for part in parts])
 
 
 def _solve_by_products(
     A: Operand, M: Operand | None, b: Array, x: Array, method: str | None, options: dict[str, Any]
 ) -> dict[str, Any]:
-    # MINRES suits every Hermitian operator, but CG is the cheaper where it works.
     def run(name: str) -> dict[str, Any]:
         inverse = M.for_core(x.dtype) if M else None
-        return _core.solve_operand(
+        fields = _core.solve_operand(
             A.for_core(x.dtype), as_reals(b), as_reals(x), method=name, M=inverse, **options
         )
+        stage = (name, "given" if M else "none", fields["iterations"], fields["stop_reason"])
+        return fields | {"attempts": [stage]}
 
-    first = run(method or ("cg" if options["lamda"] is None else "lsqr"))
-    if method is not None or first["stop_reason"] != "not_positive_definite":
+    if method is not None or options["lamda"] is not None:
+        return run(method or "lsqr")
+    # MINRES and GMRES suit every operator of their kind, but CG and BiCGStab are the cheaper where they work.
+    is_hermitian = A.seems_hermitian(x.dtype)
+    first = run("cg" if is_hermitian else "bicgstab")
+    first["products"] += 2
+    setbacks = ("not_positive_definite",) if is_hermitian else ("breakdown", "diverged", "stagnated")
+    if first["stop_reason"] not in setbacks:
         return first
     if options["maxiter"] is not None:
         options["maxiter"] -= first["iterations"]
-    second = run("minres")
-    for total in ("iterations", "products", "reductions", "seconds", "history"):
+    second = run("minres" if is_hermitian else "gmres")
+    for total in ("iterations", "products", "reductions", "seconds", "history", "attempts"):
         second[total] = first[total] + second[total]
-    return second | {"notes": ["method: minres, since the operator has proved not to be positive definite"]}
+    cause = "the operator has proved not to be positive definite" if is_hermitian else "bicgstab failed"
+    return second | {"notes": [f"method: {second['method']}, since {cause}"]}
 
 
 @dataclass(frozen=True, eq=False)

@@ -124,6 +124,18 @@ class Operand:
         rows, columns = self.packed.shape if self.packed else (self.rows, self.columns)
         return rows == columns
 
+    def seems_hermitian(self, dtype: np.dtype[Any]) -> bool:
+        """Whether <u, A v> = <A u, v> for two random vectors. It takes two products."""
+        random = np.random.default_rng(0 if self.comm is None else self.comm.rank)
+        u, v = random.standard_normal(
+            (2, as_reals(np.empty(self.columns, dtype)).size), np.finfo(dtype).dtype
+        )
+        product = self._on_reals(self._forward, dtype, self.rows)
+        Au, Av = (product(vector.copy()).astype(float) for vector in (u, v))
+        sums = np.array([u @ Av - Au @ v, Au @ Au + Av @ Av])
+        difference, energy = np.abs(sums if self.comm is None else self.comm.allreduce(sums))
+        return not difference > max(1e-6, 1e3 * float(np.finfo(dtype).eps)) * np.sqrt(energy)
+
     def for_core(self, dtype: np.dtype[Any]) -> _core.Matrix | _core.Products | _core.Operator:
         if isinstance(self._matrix, LinearOperator) and self.comm is None:
             return self._matrix._native(dtype)

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,19 @@ class ConvergenceWarning(UserWarning):
 
 class ImageWarning(UserWarning):
     """An image may be wrong, however well its solve converged. The message names the likely causes."""
+
+
+class AccuracyWarning(UserWarning):
+    """The solution may not be the one that was wanted, because the matrix is singular or ill-conditioned."""
+
+
+class Attempt(NamedTuple):
+    """One stage of a solve."""
+
+    method: str
+    preconditioner: str
+    iterations: int
+    stop_reason: str
 
 
 @dataclass(frozen=True)
@@ -46,7 +59,13 @@ class Result:
     schedule: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
     """The values that the eigenstep method learnt. Pass them as `schedule` with the next right-hand side."""
     warnings: list[str] = field(default_factory=list)
-    """Signs that a reconstructed image may be wrong. Each is also raised as an `ImageWarning`."""
+    """Signs that the answer may be wrong. Each is raised too, as an `ImageWarning` or `AccuracyWarning`."""
+    scaled_residual: float | None = None
+    """For a matrix with entries, the relative residual with its rows equilibrated."""
+    error_estimate: float | None = None
+    """Of |x - x*| / |x*|, where `solve` chose the method for a matrix with entries that is not singular."""
+    attempts: list[Attempt] = field(default_factory=list, repr=False)
+    """The stages of a linear solve, in order."""
 
     def __bool__(self) -> bool:
         # SciPy's second value is true on failure, so either answer would mislead somebody.
@@ -56,12 +75,14 @@ class Result:
         return self.message
 
 
-def conclude(fields: dict[str, Any], tolerance: float, depth: int = 1) -> Result:
+def conclude(
+    fields: dict[str, Any], tolerance: float, depth: int = 1, category: type[Warning] = ImageWarning
+) -> Result:
     """Warns the caller, who is `depth` calls above, unless the solve did what was asked or was cancelled."""
     result = Result(**fields)
     ran_its_course = tolerance == 0 and result.stop_reason in ("iteration_limit", "stagnated")
     if not (result.converged or ran_its_course or result.stop_reason == "cancelled"):
         warnings.warn(result.message, ConvergenceWarning, stacklevel=depth + 2)
     for warning in result.warnings:
-        warnings.warn(warning, ImageWarning, stacklevel=depth + 2)
+        warnings.warn(warning, category, stacklevel=depth + 2)
     return result

@@ -1,5 +1,5 @@
-// The file that sparse.py writes for the peers: the count of rows and of entries, the values, the rows'
-// starts and the columns.
+// The file that support/matrices.py writes for the peers: the count of rows and of entries, the values, the
+// rows' starts and the columns.
 #pragma once
 
 #include <fcntl.h>
@@ -12,7 +12,8 @@
 struct CompressedRows {
   explicit CompressedRows(const std::string& path) {
     const int file = open(path.c_str(), O_RDONLY);
-    const void* bytes = mmap(nullptr, lseek(file, 0, SEEK_END), PROT_READ, MAP_PRIVATE, file, 0);
+    size = lseek(file, 0, SEEK_END);
+    bytes = mmap(nullptr, size, PROT_READ, MAP_PRIVATE, file, 0);
     if (bytes == MAP_FAILED) throw std::runtime_error("cannot read " + path);
     close(file);
     const int* header = static_cast<const int*>(bytes);
@@ -23,6 +24,10 @@ struct CompressedRows {
     columns = starts + rows + 1;
   }
 
+  ~CompressedRows() { munmap(bytes, size); }
+
+  void* bytes;
+  std::size_t size;
   int rows, entries;
   const double* values;
   const int *starts, *columns;

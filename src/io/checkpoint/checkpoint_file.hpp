@@ -9,7 +9,7 @@
 namespace eigenstep::io {
 
 /// Raise it with any change to the layout, or to what some `archive` visits, and keep reading the old ones.
-inline constexpr std::uint32_t checkpoint_version = 1;
+inline constexpr std::uint32_t checkpoint_version = 2;
 
 struct CheckpointHeader {
   std::array<char, 8> magic{'\x89', 'E', 'S', 'T', 'E', 'P', '\r', '\n'};

@@ -3,6 +3,7 @@
 #include <charconv>
 
 #include "sparse/matrix/convert.hpp"
+#include "sparse/matrix/symmetry.hpp"
 
 namespace eigenstep {
 namespace {
@@ -19,10 +20,7 @@ std::string spell_place(Index row, Index column) {
 
 template <class Scalar>
 std::string describe_asymmetry(const SparseMatrix<Scalar>& matrix) {
-  if (matrix.rows() != matrix.columns()) {
-    return "is not square, but " + std::to_string(matrix.rows()) + " x " + std::to_string(matrix.columns());
-  }
-  const std::optional<Asymmetry<Scalar>> found = matrix.first_asymmetry();
+  const auto found = first_difference(matrix.packed(), matrix.adjoint().packed(), harmless_asymmetry);
   if (!found) return {};
   const auto& [row, column, value] = found->entry;
   const std::string start = std::string(reals_in<Scalar> == 1 ? "is not symmetric" : "is not Hermitian") +
@@ -31,18 +29,18 @@ std::string describe_asymmetry(const SparseMatrix<Scalar>& matrix) {
   return start + ", but " + spell_place(column, row) + " is " + spell_scalar(found->mirror);
 }
 
-/// A Hermitian operator is its own adjoint.
 template <class Real>
-class SelfAdjoint final : public LeastSquaresOperator<Real> {
+class MatrixAndAdjoint final : public LeastSquaresOperator<Real> {
  public:
-  explicit SelfAdjoint(const Operator<Real>& forward) : forward_(forward) {}
-  const Space& domain() const override { return forward_.space(); }
-  const Space& range() const override { return forward_.space(); }
-  void apply(std::span<const Real> x, std::span<Real> y) const override { forward_.apply(x, y); }
-  void adjoint(std::span<const Real> y, std::span<Real> x) const override { forward_.apply(y, x); }
+  MatrixAndAdjoint(const MatrixForms<Real>& matrix, const MatrixForms<Real>& adjoint)
+      : matrix_(matrix), adjoint_(adjoint) {}
+  const Space& domain() const override { return matrix_.domain(); }
+  const Space& range() const override { return matrix_.range(); }
+  void apply(std::span<const Real> x, std::span<Real> y) const override { matrix_.forward().apply(x, y); }
+  void adjoint(std::span<const Real> y, std::span<Real> x) const override { adjoint_.forward().apply(y, x); }
 
  private:
-  const Operator<Real>& forward_;
+  const MatrixForms<Real>&matrix_, &adjoint_;
 };
 
 MatrixForms<float>::Stored rounded(const MatrixForms<double>& matrix) {
@@ -72,17 +70,24 @@ const Operator<Real>& MatrixForms<Real>::forward() const {
 }
 
 template <class Real>
+const MatrixForms<Real>& MatrixForms<Real>::adjoint() {
+  if (stencil()) return *this;
+  if (!adjoint_) {
+    adjoint_ =
+        with_entries([](const auto& matrix) { return std::make_unique<MatrixForms>(matrix.adjoint()); });
+  }
+  return *adjoint_;
+}
+
+template <class Real>
 const LeastSquaresOperator<Real>& MatrixForms<Real>::least_squares() {
-  if (least_squares_) return *least_squares_;
-  if (real()) least_squares_ = std::make_unique<SparseLeastSquares<Real>>(*real());
-  if (complex()) least_squares_ = std::make_unique<SparseLeastSquares<std::complex<Real>>>(*complex());
-  if (stencil()) least_squares_ = std::make_unique<SelfAdjoint<Real>>(*stencil());
+  if (!least_squares_) least_squares_ = std::make_unique<MatrixAndAdjoint<Real>>(*this, adjoint());
   return *least_squares_;
 }
 
 AnyMatrix::AnyMatrix(MatrixForms<double>::Stored stored, bool is_hermitian)
     : in_double_(std::make_unique<MatrixForms<double>>(std::move(stored))) {
-  if (is_hermitian || in_double_->stencil()) why_not_hermitian_.emplace();
+  is_exactly_hermitian_ = is_hermitian || in_double_->stencil() != nullptr;
 }
 
 std::optional<Index> AnyMatrix::entries() const {
@@ -97,12 +102,33 @@ Index AnyMatrix::bytes() const {
   return total;
 }
 
+bool AnyMatrix::is_hermitian() {
+  if (is_exactly_hermitian_) return true;
+  is_plainly_asymmetric_ =
+      is_plainly_asymmetric_ || !is_square() || in_double_->with_entries([](const auto& matrix) {
+        return is_plainly_asymmetric(matrix.packed(), harmless_asymmetry);
+      });
+  return !is_plainly_asymmetric_ && why_not_hermitian().empty();
+}
+
 const std::string& AnyMatrix::why_not_hermitian() {
-  if (!why_not_hermitian_) {
-    why_not_hermitian_ =
-        is_complex() ? describe_asymmetry(*in_double_->complex()) : describe_asymmetry(*in_double_->real());
+  if (why_not_hermitian_) return *why_not_hermitian_;
+  if (!is_square()) {
+    return why_not_hermitian_.emplace("is not square, but " + std::to_string(scalar_count(range())) + " x " +
+                                      std::to_string(scalar_count(domain())));
   }
-  return *why_not_hermitian_;
+  is_exactly_hermitian_ = is_exactly_hermitian_ || in_double_->with_entries([](const auto& matrix) {
+    return is_exactly_hermitian(matrix.packed());
+  });
+  if (is_exactly_hermitian_) return why_not_hermitian_.emplace();
+  return why_not_hermitian_.emplace(
+      in_double_->with_entries([](const auto& matrix) { return describe_asymmetry(matrix); }));
+}
+
+AnyMatrix AnyMatrix::negated() const {
+  return in_double_->with_entries([&]<class Scalar>(const SparseMatrix<Scalar>& matrix) {
+    return AnyMatrix(convert<Scalar>(matrix, -1), is_exactly_hermitian_);
+  });
 }
 
 template <class Real>

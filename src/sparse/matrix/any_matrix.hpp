@@ -29,13 +29,21 @@ class MatrixForms {
     return real() ? real()->domain() : complex() ? complex()->domain() : range();
   }
 
-  /// A itself. Any matrix can `apply`, but only a Hermitian one may be solved with in this form.
+  /// Calls visit(matrix) with the real or the complex matrix. It must not be a stencil.
+  template <class Visit>
+  auto with_entries(const Visit& visit) const {
+    return real() ? visit(*real()) : visit(*complex());
+  }
+
+  /// A itself, which only a square matrix can be solved with.
   const Operator<Real>& forward() const;
-  /// The first call makes the adjoint.
+  /// The first call of either makes the adjoint.
+  const MatrixForms& adjoint();
   const LeastSquaresOperator<Real>& least_squares();
 
  private:
   Stored stored_;
+  std::unique_ptr<MatrixForms> adjoint_;
   std::unique_ptr<LeastSquaresOperator<Real>> least_squares_;
 };
 
@@ -53,8 +61,15 @@ class AnyMatrix {
   /// That the ranks together store of it, in double precision.
   Index bytes() const;
 
+  /// To within the rounding errors of single precision.
+  bool is_hermitian();
+  /// Whether it is, and yet differs from its adjoint.
+  bool is_only_nearly_hermitian() { return is_hermitian() && !is_exactly_hermitian_; }
   /// Empty for a Hermitian matrix. Otherwise its shape, or the first entry that differs, as "is not ...".
   const std::string& why_not_hermitian();
+
+  /// −A, for a stored matrix.
+  AnyMatrix negated() const;
 
   /// In single precision it is a rounded copy, made at the first call.
   template <class Real>
@@ -70,6 +85,7 @@ class AnyMatrix {
   std::unique_ptr<MatrixForms<double>> in_double_;
   std::unique_ptr<MatrixForms<float>> in_single_;
   std::optional<std::string> why_not_hermitian_;
+  bool is_exactly_hermitian_ = false, is_plainly_asymmetric_ = false;
 };
 
 /// A copy in the precision `Real`. Throws Error on every rank of `space` if a value is not finite in that.

@@ -7,9 +7,9 @@
 
 namespace eigenstep {
 
-/// The same matrix, with the same rows on each rank, in another precision or made complex.
+/// The same matrix, with the same rows on each rank, in another precision or made complex, times `factor`.
 template <class To, class From>
-SparseMatrix<To> convert(const SparseMatrix<From>& matrix) {
+SparseMatrix<To> convert(const SparseMatrix<From>& matrix, RealOf<From> factor = 1) {
   const PackedMatrix<From>& packed = matrix.packed();
   const auto like = [](const Space& space) {
     return Space::from_local_size(reals_in<To> * own_scalars(space).size(), space.communicator(),
@@ -21,7 +21,7 @@ SparseMatrix<To> convert(const SparseMatrix<From>& matrix) {
     RowBlock<From> rows;
     packed.unpack(block, rows);
     for (Index row = skipped; row < skipped + count; ++row) {
-      for (const auto& term : rows[row]) converted.add(term.column, static_cast<To>(term.value));
+      for (const auto& term : rows[row]) converted.add(term.column, static_cast<To>(factor * term.value));
       converted.end_row();
     }
   };

@@ -170,7 +170,7 @@ template <class Scalar>
 std::optional<Asymmetry<Scalar>> SparseMatrix<Scalar>::first_asymmetry() const {
   space();  // Only a square matrix has mirror images.
   if (is_exactly_hermitian(*packed_)) return std::nullopt;
-  return first_difference(*packed_, adjoint().packed());
+  return first_difference(*packed_, adjoint().packed(), rounding_asymmetry<Scalar>);
 }
 
 #define EIGENSTEP_INSTANTIATE(Scalar) template class SparseMatrix<Scalar>;

@@ -1,200 +1,296 @@
 #include "sparse/plan/matrix_solver.hpp"
 
-#include <eigenstep/solver.hpp>
-
+#include "core/linear_solve.hpp"
 #include "core/parallel.hpp"
+#include "sparse/plan/explanation.hpp"
+#include "sparse/plan/plan_run.hpp"
 #include "sparse/plan/staged_checkpointer.hpp"
-#include "sparse/storage/packed_matrix.hpp"
-#include "sparse/storage/scalars.hpp"
 
 namespace eigenstep {
 namespace {
 
-/// It scales first, so that no square overflows or underflows.
-double norm(const Space& space, std::span<const double> part) {
-  double largest = 0;
-  for (const double value : part) largest = std::max(largest, std::abs(value));
-  largest = space.communicator().max(largest);
-  if (!std::isnormal(largest)) return largest;
-  const double scale = std::ldexp(1.0, -std::ilogb(largest));
-  ExactSum sum;
-  space.accumulate({&sum, 1}, [&](Block block, double* term) {
-    std::array<double, Block::capacity> scaled;
-    for (Index i = 0; i < block.size; ++i) scaled[i] = scale * part[block.first + i];
-    *term = dot(scaled.data(), scaled.data(), block.size);
-  });
-  space.reduce({&sum, 1});
-  return std::sqrt(sum.value()) / scale;
+std::optional<double> lambda_of(const AnyMatrix& matrix, const SparseChoices& choices) {
+  if (const double lambda = choices.lambda.value_or(0); !(lambda >= 0) || std::isinf(lambda)) {
+    throw Error("lambda must be a finite number, 0 or more");
+  }
+  if (!choices.lambda && matrix.is_square() && choices.method != "lsqr") return std::nullopt;
+  return choices.lambda.value_or(0);
 }
 
-/// Near the limit of the precision, the rounding in A x is as large as the residual itself, and the solver's
-/// figure may be low by luck. If that could decide the verdict, this takes the residual again in extended
-/// precision.
-template <class Scalar>
-double residual_beyond_doubt(const SparseMatrix<Scalar>& matrix, std::span<const double> b,
-                             std::span<const double> x, double computed, double tolerance) {
-  const Space& space = matrix.space();
-  const double b_norm = norm(space, b);
-  if (b_norm == 0) return computed;
-  const double doubt = matrix.packed().rounding_bound() * (norm(space, x) / b_norm);
-  if (computed + doubt <= tolerance) return computed;
-  Buffer<double> residual(space.local_size());
-  matrix.packed().extended_residual(reinterpret_cast<const Scalar*>(b.data()),
-                                    reinterpret_cast<const Scalar*>(x.data()),
-                                    reinterpret_cast<Scalar*>(residual.data()));
-  return std::max(computed, norm(space, residual) / b_norm);
+void check_preconditioner_name(const std::string& name) {
+  std::string choices;
+  for (const char* known : preconditioner_names) {
+    if (name == known || name == given_preconditioner) return;
+    choices.append(choices.empty() ? "" : ", ").append(known);
+  }
+  throw Error("there is no preconditioner \"" + name + "\": choose from " + choices);
 }
 
-void archive_method(Archive& archive, Method& method) {
-  std::string text(name(method));
-  archive_list(archive, text);
-  method = method_named(text);
+void add_new(std::vector<std::string>& lines, const std::vector<std::string>& more) {
+  for (const std::string& line : more) {
+    if (std::find(lines.begin(), lines.end(), line) == lines.end()) lines.push_back(line);
+  }
 }
 
 }  // namespace
 
-std::optional<LambdaChoice> settle_lambda(AnyMatrix& matrix, std::span<const double> b,
-                                          MatrixChoices& choices, const std::atomic<bool>* cancel) {
-  if (!choices.lambda_is_auto) return std::nullopt;
-  const LambdaChoice choice = choose_lambda(matrix.forms<double>().least_squares(), b, cancel);
-  choices.lambda = choice.lambda;
-  return choice;
-}
-
-MatrixSolver::MatrixSolver(AnyMatrix& matrix, MatrixChoices choices)
-    : matrix_(matrix), choices_(std::move(choices)), may_change_method_(!choices_.method) {
-  choose_method();
-  const auto prepare = [&](auto& forms) {
-    if (lambda()) forms.least_squares();
-  };
-  choices_.precision == Precision::float32 ? prepare(matrix_.forms<float>())
-                                           : prepare(matrix_.forms<double>());
-  preconditioner_ = choose_preconditioner(matrix_, choices_);
-}
-
-void MatrixSolver::choose_method() {
-  const std::optional<Method> asked = choices_.method;
-  const auto choose = [&](Method method, const std::string& reason) {
-    if (asked) return;
-    choices_.method = method;
-    choices_.note("method: " + std::string(name(method)) + ", since " + reason);
-  };
-  if (lambda() || asked == Method::lsqr) {
-    choices_.lambda = lambda().value_or(0);
-    return choose(Method::lsqr, "lambda makes this a least-squares problem");
+/// The right-hand sides of one call, in turn.
+class MatrixSolver::Columns {
+ public:
+  Columns(MatrixSolver& solver, std::span<const double> b, std::span<double> x, const Options& options)
+      : solver_(solver), system_(solver.system_), b_(b), x_(x), given_(options), options_(options) {
+    if (!given_.observer) return;
+    options_.observer = [this](Progress progress) {
+      for (const SparseResult& earlier : results_) {
+        progress.iteration += earlier.iterations;
+        progress.products += earlier.products;
+      }
+      given_.observer(progress);
+    };
   }
-  const std::string& why_not = matrix_.why_not_hermitian();
-  if (why_not.empty()) {
-    return choose(Method::cg, matrix_.is_complex() ? "the matrix is Hermitian" : "the matrix is symmetric");
+
+  std::vector<SparseResult> solve(Index count) && {
+    std::optional<StagedCheckpointer> staged;
+    if (given_.checkpointer != nullptr) {
+      // Beginning a column takes every rank, and a restore does not communicate, so it goes in two steps.
+      const bool resumes = given_.checkpointer->restore([this](Archive& from) { archive_finished(from); });
+      if (resumes) begin_column();
+      options_.checkpointer = &staged.emplace(*given_.checkpointer, [this](Archive& both) { archive(both); });
+    }
+    while (std::ssize(results_) < count) {
+      const Stopwatch watch;
+      if (!run_) begin_column();
+      results_.push_back(finish_column());
+      results_.back().seconds.total = watch.seconds();
+      if (results_.back().stop_reason == StopReason::cancelled) break;
+    }
+    return std::move(results_);
   }
-  if (asked && matrix_.is_square()) {
-    throw Error("the matrix " + why_not + "; " + std::string(name(*asked)) +
-                " cannot solve with it, so choose lsqr or no method");
+
+ private:
+  const Space& range() const { return system_.matrix().range(); }
+  const Space& domain() const { return system_.matrix().domain(); }
+  std::span<const double> b() const {
+    return b_.subspan(results_.size() * range().local_size(), range().local_size());
   }
-  choices_.lambda = 0;
-  if (asked) choices_.note("the matrix " + why_not + ", so the method solves the normal equations");
-  choose(Method::lsqr, "the matrix " + why_not);
+  std::span<double> x(std::size_t column) const {
+    return x_.subspan(column * domain().local_size(), domain().local_size());
+  }
+  std::span<double> x() const { return x(results_.size()); }
+
+  /// Returns false for format 1, whose first field is a count of tries and never 0.
+  bool archive_finished(Archive& archive) {
+    int tries_in_format_1 = 0;
+    archive.scalars(tries_in_format_1);
+    if (tries_in_format_1 != 0) return false;
+    std::size_t count = results_.size();
+    archive.scalars(count, first_stage_);
+    results_.resize(count);
+    for (std::size_t column = 0; column < count; ++column) {
+      archive_sparse_result(archive, results_[column]);
+      archive.vectors(domain(), x(column));
+    }
+    return true;
+  }
+
+  void archive(Archive& archive) {
+    archive_finished(archive) ? run_->archive(archive)
+                              : restore_format_1(archive, run_->state(), system_, solver_.choices_);
+  }
+
+  /// The stages solve for the part of b that can be reached, and share the tolerance with the rest.
+  void begin_column() {
+    check_vector(range(), b(), "the right-hand side");
+    check_vector<double>(domain(), x(), "the first guess");
+    std::span<const double> reachable = b();
+    options_.tolerance = given_.tolerance;
+    unreachable_share_ = 0;
+    if (system_.has_known_null_space()) {
+      projected_ = Buffer<double>(range().local_size());
+      std::copy(reachable.begin(), reachable.end(), projected_.begin());
+      system_.project_on_range(projected_);
+      Buffer<double> rest(projected_.size());
+      for (Index i = 0; i < rest.size(); ++i) rest[i] = reachable[i] - projected_[i];
+      unreachable_share_ = norm(range(), rest) / norm(range(), reachable);
+      if (unreachable_share_ < given_.tolerance) {
+        options_.tolerance *= std::sqrt(1 - std::pow(unreachable_share_ / given_.tolerance, 2));
+      }
+      reachable = projected_;
+    }
+    is_zero_ = norm(range(), reachable) == 0;
+    run_.emplace(system_, solver_.plan_, solver_.toolbox_, solver_.choices_.precision, reachable, x(),
+                 options_);
+    run_->enter(first_stage_);
+  }
+
+  SparseResult finish_column() {
+    SparseResult result = results_.empty() ? solver_.remarks_ : SparseResult{};
+    PlanState& state = run_->state();
+    StopReason reason = StopReason::converged;
+    is_zero_ ? solve_for_zero(state, result) : void(reason = run_->run());
+
+    const bool is_whole = reason == StopReason::cancelled || !system_.has_known_null_space();
+    const Residuals residuals =
+        is_whole ? state.best.residuals : system_.residuals(b(), x(), given_.tolerance);
+    static_cast<Result&>(result) = state.total;
+    result.precision = solver_.choices_.precision;
+    if (reason != StopReason::cancelled || state.round > 0) result.relative_residual = residuals.plain;
+    result.scaled_residual = residuals.scaled;
+    if (std::isfinite(state.best.error)) result.error_estimate = state.best.error;
+    state.found.is_least_squares |= state.best.residuals.tolerance_met() <= options_.tolerance;
+    result.stop_reason = verdict(reason, residuals, state);
+    result.attempts = state.attempts;
+    const Stage& first = solver_.plan_.stages.front();
+    const Attempt source = state.attempts.empty()   ? Attempt{first.method_name(), first.preconditioner}
+                           : state.best_attempt < 0 ? state.attempts.back()
+                                                    : state.attempts[state.best_attempt];
+    result.method_name = source.method;
+    result.preconditioner_name = source.preconditioner;
+    if (source.method != "direct") result.method = method_named(source.method);
+    explain_outcome(system_, solver_.plan_, state, b(), x(), result);
+
+    // The stages before the one that succeeded would fail again.
+    const bool has_succeeded = result.converged() && state.best_attempt + 1 == std::ssize(state.attempts);
+    if (has_succeeded && !state.found.is_checked_by_factorisation &&
+        state.stage.role != Stage::Role::least_squares && state.stage.role != Stage::Role::if_indefinite) {
+      first_stage_ = std::max<Index>(state.stage_index, 0);
+    }
+    run_.reset();
+    return result;
+  }
+
+  void solve_for_zero(PlanState& state, SparseResult& result) const {
+    if (norm(domain(), x()) > 0 && norm(range(), b()) == 0) {
+      result.warnings.push_back(
+          "b is zero, so x = 0 solves the system, and the first guess was not used. For a null vector, such "
+          "as a "
+          "Markov chain's steady state, replace one equation by sum(x) = 1");
+    }
+    std::fill(x().begin(), x().end(), 0.0);
+    state.best = {{0, 0}, solver_.plan_.controls_error && !system_.has_known_null_space() ? 0 : HUGE_VAL};
+  }
+
+  StopReason verdict(StopReason last, const Residuals& residuals, const PlanState& state) const {
+    if (last == StopReason::cancelled) return last;
+    if (residuals.tolerance_met() <= given_.tolerance) return StopReason::converged;
+    if (last == StopReason::iteration_limit && given_.max_iterations) return last;
+    if (unreachable_share_ > std::max(given_.tolerance, 1e-14) ||
+        (state.found.is_least_squares && unreachable_share_ > 0)) {
+      return StopReason::singular;
+    }
+    if (state.found.is_singular && !system_.lambda()) {
+      return residuals.plain > given_.tolerance ? StopReason::singular : StopReason::stagnated;
+    }
+    if (state.found.is_at_rounding || last == StopReason::converged) return StopReason::stagnated;
+    return last;
+  }
+
+  MatrixSolver& solver_;
+  const StoredSystem& system_;
+  std::span<const double> b_;
+  std::span<double> x_;
+  const Options& given_;
+  Options options_;
+  std::vector<SparseResult> results_;
+  Index first_stage_ = 0;
+
+  // Of the column under way.
+  std::optional<PlanRun> run_;
+  Buffer<double> projected_;
+  double unreachable_share_ = 0;
+  bool is_zero_ = false;
+};
+
+MatrixSolver::MatrixSolver(AnyMatrix& matrix, SparseChoices choices)
+    : choices_(std::move(choices)),
+      system_(matrix, lambda_of(matrix, choices_)),
+      plan_(make_plan(system_, choices_)),
+      toolbox_(system_, choices_.precision) {
+  check_preconditioner_name(choices_.preconditioner.value_or("none"));
+  if (choices_.precision == Precision::float32) matrix.forms<float>();
+  remark_on_system(system_, plan_, remarks_);
+  Stage& first = plan_.stages.front();
+  const Preconditioner& made = toolbox_.preconditioner_of(first);
+  if (made.shift > 0) {
+    remarks_.notes.push_back("ic: the diagonal is shifted by " + spell(*made.shift) +
+                             " of itself, to keep the pivots positive");
+  }
+  if (made.failure.empty() || plan_.controls_error) return;
+  if (choices_.preconditioner) throw Error(made.failure + "; choose another preconditioner, or none");
+  remarks_.warnings.push_back(made.failure + "; going on with no preconditioner");
+  first.preconditioner = "none";
 }
 
-template <class Real>
-Result MatrixSolver::run(std::span<const Real> b, std::span<Real> x, const Options& options) {
-  MatrixForms<Real>& forms = matrix_.forms<Real>();
-  return lambda() ? eigenstep::solve(forms.least_squares(), b, x, options)
-                  : eigenstep::solve(forms.forward(), b, x, options);
-}
-
-/// Goes on from x, as part of one solve: with one history, one set of counts, and one limit on the
-/// iterations.
-template <class Real>
-void MatrixSolver::iterate(std::span<const Real> b, std::span<Real> x, Options& options, Result& total) {
-  const Result before = total;
-  Options rest = options;
-  if (rest.max_iterations) *rest.max_iterations -= before.iterations;
-  rest.observer = [&](Progress progress) {
-    if (!options.observer || (progress.iteration == 0 && before.products > 0)) return;
-    progress.iteration += before.iterations;
-    progress.products += before.products;
-    options.observer(progress);
-  };
-  total = run(b, x, rest);
-  total.iterations += before.iterations;
-  total.products += before.products;
-  total.reductions += before.reductions;
-  total.seconds.total += before.seconds.total;
-  total.seconds.products += before.seconds.products;
-  total.seconds.reductions += before.seconds.reductions;
-
-  if (may_change_method_ && options.method == Method::cg &&
-      total.stop_reason == StopReason::not_positive_definite) {
-    choices_.note("method: minres from here on, since the matrix has proved not to be positive definite");
-    options.method = Method::minres;
-    iterate(b, x, options, total);
-  }
-}
-
-/// The relative residual that the verdict rests on. Rounding A and b to single precision changes the system,
-/// so there it is that of the system as it was given.
-double MatrixSolver::confirm(std::span<const double> b, std::span<double> x, const Result& result,
-                             double tolerance) {
-  double residual = result.relative_residual;
-  if (choices_.precision == Precision::float32) {
-    residual = run(b, x, {.max_iterations = 0, .lambda = lambda().value_or(0)}).relative_residual;
-  }
-  if (residual > tolerance || lambda()) return residual;
-  const MatrixForms<double>& forms = matrix_.forms<double>();
-  if (forms.real()) return residual_beyond_doubt(*forms.real(), b, x, residual, tolerance);
-  if (forms.complex()) return residual_beyond_doubt(*forms.complex(), b, x, residual, tolerance);
-  return residual;
-}
-
-Result MatrixSolver::solve(std::span<const double> b, std::span<double> x, Options options) {
-  if (std::ssize(b) != matrix_.range().local_size() || std::ssize(x) != matrix_.domain().local_size()) {
-    throw Error("the vectors' lengths are not those of the matrix's rows and columns");
+std::vector<SparseResult> MatrixSolver::solve(std::span<const double> b, std::span<double> x, Index columns,
+                                              Options options) {
+  const AnyMatrix& matrix = system_.matrix();
+  matrix.range().communicator().together([&] {
+    if (std::ssize(b) != columns * matrix.range().local_size() ||
+        std::ssize(x) != columns * matrix.domain().local_size()) {
+      throw Error("the vectors' lengths are not those of the matrix's rows and columns");
+    }
+  });
+  if (!(options.tolerance >= 0) || std::isinf(options.tolerance) || options.max_iterations.value_or(0) < 0) {
+    throw Error("the tolerance and the iteration limit must be finite numbers, 0 or more");
   }
   const ThreadLimit limit(options.threads);
-  options.method = *choices_.method;
-  options.preconditioner = preconditioner_.inverse.get();
-  options.lambda = lambda().value_or(0);
-  const bool is_single = choices_.precision == Precision::float32;
-  Buffer<float> single_b, single_x;
-  if (is_single) {
-    single_b = in_precision<float>(b, matrix_.range(), "the right-hand side");
-    single_x = in_precision<float>(x, matrix_.domain(), "the first guess");
-  }
-
-  // If the confirmed residual misses the tolerance only narrowly, a few more iterations meet it.
-  const double tolerance = options.tolerance;
-  Result result;
-  int tries_left = 3;
-  std::optional<StagedCheckpointer> staged;
-  if (options.checkpointer != nullptr) {
-    options.checkpointer = &staged.emplace(*options.checkpointer, [&](Archive& archive) {
-      archive.scalars(tries_left, options.tolerance);
-      archive_method(archive, options.method);
-      archive_result(archive, result);
-    });
-  }
-  for (; tries_left > 0; --tries_left, options.tolerance /= 2) {
-    if (is_single) {
-      iterate<float>(single_b, single_x, options, result);
-      std::copy(single_x.begin(), single_x.end(), x.begin());
-    } else {
-      iterate(b, x, options, result);
-    }
-    if (result.stop_reason == StopReason::cancelled) return result;
-    result.relative_residual = confirm(b, x, result, tolerance);
-    if (result.relative_residual <= tolerance) result.stop_reason = StopReason::converged;
-    if (result.relative_residual <= tolerance || !result.converged()) return result;
-  }
-  result.stop_reason = StopReason::stagnated;
-  return result;
+  return Columns(*this, b, x, options).solve(columns);
 }
 
-std::array<double, 2> MatrixSolver::norms(std::span<const double> b, std::span<const double> x) const {
-  Buffer<double> residual(std::ssize(b));
-  matrix_.forms<double>().forward().apply(x, residual);
-  for (Index i = 0; i < residual.size(); ++i) residual[i] -= b[i];
-  return {norm(matrix_.range(), residual), norm(matrix_.domain(), x)};
+std::array<double, 2> MatrixSolver::norms(std::span<const double> b, std::span<const double> x,
+                                          Index columns) const {
+  const Space &range = system_.matrix().range(), &domain = system_.matrix().domain();
+  std::array<double, 2> norms{};
+  for (Index k = 0; k < columns; ++k) {
+    const auto own_x = x.subspan(k * domain.local_size(), domain.local_size());
+    const Buffer<double> residual =
+        system_.residual(b.subspan(k * range.local_size(), range.local_size()), own_x);
+    norms = {std::hypot(norms[0], norm(range, residual)), std::hypot(norms[1], norm(domain, own_x))};
+  }
+  return norms;
+}
+
+SparseResult worst_of(std::span<const SparseResult> columns) {
+  const auto badness = [](const SparseResult& result) {
+    return std::tuple(result.stop_reason == StopReason::cancelled, !result.converged(),
+                      result.relative_residual);
+  };
+  const auto worst = std::max_element(columns.begin(), columns.end(),
+                                      [&](const auto& a, const auto& b) { return badness(a) < badness(b); });
+  SparseResult all = *worst;
+  for (const SparseResult& other : columns) {
+    if (&other == &*worst) continue;
+    all.iterations += other.iterations;
+    all.products += other.products;
+    all.reductions += other.reductions;
+    all.seconds.total += other.seconds.total;
+    all.seconds.products += other.seconds.products;
+    all.seconds.reductions += other.seconds.reductions;
+    all.scaled_residual = std::max(all.scaled_residual, other.scaled_residual);
+    all.error_estimate = other.error_estimate && all.error_estimate
+                             ? std::max(all.error_estimate, other.error_estimate)
+                             : std::nullopt;
+    add_new(all.warnings, other.warnings);
+  }
+  return all;
+}
+
+struct SparseSolver::Parts {
+  Parts(MatrixForms<double>::Stored stored, const SparseChoices& choices)
+      : matrix(std::move(stored)), solver(matrix, choices) {}
+  AnyMatrix matrix;
+  MatrixSolver solver;
+};
+
+SparseSolver::SparseSolver(const SparseMatrix<double>& matrix, const SparseChoices& choices)
+    : parts_(std::make_shared<Parts>(matrix, choices)) {}
+
+SparseSolver::SparseSolver(const SparseMatrix<std::complex<double>>& matrix, const SparseChoices& choices)
+    : parts_(std::make_shared<Parts>(matrix, choices)) {}
+
+SparseResult SparseSolver::solve_reals(std::span<const double> b, std::span<double> x,
+                                       const Options& options) {
+  return parts_->solver.solve(b, x, options);
 }
 
 }  // namespace eigenstep

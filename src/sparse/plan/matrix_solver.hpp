@@ -1,76 +1,48 @@
-// Solving with any matrix: the choice of the method and the preconditioner, and the verdict.
-// Every rank must make each call.
+// Solving with a matrix whose kind is known only at run time. Every rank must make each call.
 #pragma once
 
-#include <eigenstep/regularisation.hpp>
-#include <eigenstep/result.hpp>
-
-#include "sparse/matrix/any_matrix.hpp"
+#include "sparse/plan/toolbox.hpp"
 
 namespace eigenstep {
 
-inline constexpr std::array preconditioner_names{"none", "jacobi", "ic", "polynomial"};
-
-/// What is left empty is chosen to suit the matrix.
-struct MatrixChoices {
-  std::optional<Method> method;
-  /// One of `preconditioner_names`.
-  std::optional<std::string> preconditioner;
-  /// Makes it least squares, even if it is 0.
-  std::optional<double> lambda;
-  /// Asks for `settle_lambda`.
-  bool lambda_is_auto = false;
-  Precision precision = Precision::float64;
-  /// They are told what was chosen and why, and what had to be given up.
-  std::function<void(const std::string&)> note = [](const std::string&) {};
-  std::function<void(const std::string&)> warn = [](const std::string&) {};
-};
-
-/// If λ is to be chosen, chooses it for b and sets `choices.lambda`. It comes before a MatrixSolver is made.
-std::optional<LambdaChoice> settle_lambda(AnyMatrix& matrix, std::span<const double> b,
-                                          MatrixChoices& choices, const std::atomic<bool>* cancel = nullptr);
-
-struct ChosenPreconditioner {
-  std::string name = "none";
-  /// Null for none. It refers to the matrix.
-  std::unique_ptr<AnyOperator> inverse;
-  /// Of incomplete Cholesky.
-  std::optional<double> shift;
-};
-
-/// `choices.method` must be set, and `choices.lambda` too if the problem is least squares.
-ChosenPreconditioner choose_preconditioner(AnyMatrix& matrix, const MatrixChoices& choices);
-
-/// CG for a Hermitian matrix, MINRES if that proves indefinite, and LSQR for any other. A method that is
-/// asked for solves the normal equations if the matrix is not square, and refuses a square one that is not
-/// Hermitian.
 class MatrixSolver {
  public:
-  /// Does all that comes before the first iteration. The matrix must outlive it.
-  MatrixSolver(AnyMatrix& matrix, MatrixChoices choices);
+  /// Makes the plan, and the first stage's preconditioner. The matrix must outlive it.
+  MatrixSolver(AnyMatrix& matrix, SparseChoices choices);
+  MatrixSolver(const MatrixSolver&) = delete;
+  MatrixSolver& operator=(const MatrixSolver&) = delete;
 
   /// Set if and only if the problem is least squares.
-  std::optional<double> lambda() const { return choices_.lambda; }
-  const ChosenPreconditioner& preconditioner() const { return preconditioner_; }
+  std::optional<double> lambda() const { return system_.lambda(); }
+  /// Of incomplete Cholesky, if that is the first stage's preconditioner.
+  std::optional<double> shift() { return toolbox_.preconditioner_of(plan_.stages.front()).shift; }
+  /// Spent so far in making preconditioners and in analysing for a factorisation.
+  double setup_seconds() const { return toolbox_.seconds(); }
 
-  /// b and x are this rank's reals. The choices replace the method, the preconditioner and λ of `options`.
-  Result solve(std::span<const double> b, std::span<double> x, Options options);
+  /// b and x hold this rank's reals of each of `columns` vectors, one after another. There is a result for
+  /// each, unless one is cancelled: that is then the last.
+  std::vector<SparseResult> solve(std::span<const double> b, std::span<double> x, Index columns,
+                                  Options options);
+  SparseResult solve(std::span<const double> b, std::span<double> x, const Options& options) {
+    return solve(b, x, 1, options).front();
+  }
 
-  /// ‖A x − b‖ and ‖x‖, of which a tolerance on the normal equations says nothing.
-  std::array<double, 2> norms(std::span<const double> b, std::span<const double> x) const;
+  /// ‖A x − b‖ and ‖x‖, of which a tolerance on the normal equations says nothing. Of several columns, the
+  /// Frobenius norms.
+  std::array<double, 2> norms(std::span<const double> b, std::span<const double> x, Index columns) const;
 
  private:
-  void choose_method();
-  template <class Real>
-  void iterate(std::span<const Real> b, std::span<Real> x, Options& options, Result& total);
-  template <class Real>
-  Result run(std::span<const Real> b, std::span<Real> x, const Options& options);
-  double confirm(std::span<const double> b, std::span<double> x, const Result& result, double tolerance);
+  class Columns;
 
-  AnyMatrix& matrix_;
-  MatrixChoices choices_;
-  bool may_change_method_;
-  ChosenPreconditioner preconditioner_;
+  SparseChoices choices_;
+  StoredSystem system_;
+  Plan plan_;
+  Toolbox toolbox_;
+  /// Remarks from the set-up, for the first result.
+  SparseResult remarks_;
 };
+
+/// One result for all columns: the worst one's verdict, with the counts and the remarks of all.
+SparseResult worst_of(std::span<const SparseResult> columns);
 
 }  // namespace eigenstep

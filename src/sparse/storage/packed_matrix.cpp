@@ -79,7 +79,7 @@ void PackedMatrix<Scalar>::fetch(RowSource<Scalar> source, Index block, RowBlock
         throw Error("the matrix's entry at " + describe_position(range.first + row, term.column) +
                     " is too large for its precision");
       }
-      sum += std::abs(std::real(term.value)) + std::abs(std::imag(term.value));
+      sum += rough_magnitude(term.value);
     }
     weight = std::max(weight, sum * static_cast<double>(rows.length(row) + 2));
   }
@@ -189,8 +189,8 @@ void PackedMatrix<Scalar>::multiply(const Scalar* x, Scalar* y, ExactSum* dot) c
 }
 
 template <class Scalar>
-void PackedMatrix<Scalar>::extended_residual(const Scalar* b, const Scalar* x, Scalar* r) const {
-  using Extended = std::conditional_t<reals_in<Scalar> == 1, long double, std::complex<long double>>;
+void PackedMatrix<Scalar>::extended_residual(const Scalar* b, const Scalar* x, Scalar* r,
+                                             Scalar* sizes) const {
   halo_.exchange(x, [] {});
   std::vector<ThreadOwned<RowBlock<Scalar>>> scratch(available_threads());
   for_each_block(block_count(), [&](Index block, int thread) {
@@ -198,9 +198,14 @@ void PackedMatrix<Scalar>::extended_residual(const Scalar* b, const Scalar* x, S
     eigenstep::unpack(blocks_[block].packed, rows);
     const Scalar* operand = blocks_[block].is_boundary ? halo_.values<Scalar>() : x;
     for (Index row = 0, at = block * block_rows<Scalar>; row < rows.rows(); ++row, ++at) {
-      Extended sum = b[at];
-      for (const auto& term : rows[row]) sum -= Extended(term.value) * Extended(operand[term.column]);
+      Extended<Scalar> sum = b[at];
+      double size = 0;
+      for (const auto& [column, value] : rows[row]) {
+        sum -= Extended<Scalar>(value) * Extended<Scalar>(operand[column]);
+        size += rough_magnitude(value * operand[column]);
+      }
       r[at] = static_cast<Scalar>(sum);
+      sizes[at] = static_cast<RealOf<Scalar>>(size);
     }
   });
 }

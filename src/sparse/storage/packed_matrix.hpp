@@ -27,6 +27,7 @@ class PackedMatrix {
   Index block_count() const { return std::ssize(blocks_); }
   /// The global rows of one of this rank's blocks.
   Range rows_of(Index block) const;
+  Index entries_of(Index block) const { return blocks_[block].entries; }
   /// Its entries, with global columns.
   void unpack(Index block, RowBlock<Scalar>& rows) const;
   void get_diagonal(Index block, std::span<Scalar> diagonal) const;
@@ -38,8 +39,8 @@ class PackedMatrix {
 
   /// The rounding error of a Hermitian matrix's product is at most this times ‖x‖, to first order.
   double rounding_bound() const { return rounding_bound_; }
-  /// r = b − A x, summed in long double. It takes as long as ten products or more.
-  void extended_residual(const Scalar* b, const Scalar* x, Scalar* r) const;
+  /// r = b − A x, summed in long double, and sizes = |A| |x|. It takes as long as ten products or more.
+  void extended_residual(const Scalar* b, const Scalar* x, Scalar* r, Scalar* sizes) const;
 
  private:
   struct StoredBlock {

@@ -50,6 +50,53 @@ std::vector<Index> exchange_counts(std::span<const Index> counts, const Communic
   return received;
 }
 
+Redistribution::Redistribution(Range own, Range wanted, const Communicator& ranks) : ranks_(ranks) {
+  const auto pieces = [&](Range local, Range of_other_end) {
+    std::vector<Piece> list;
+    const std::vector<Range> others = ranks.gather(of_other_end);
+    for (int rank = 0; rank < ranks.size(); ++rank) {
+      const Range shared = overlap(local, others[rank]);
+      if (!shared.empty()) list.push_back({rank, {shared.first - local.first, shared.last - local.first}});
+    }
+    return list;
+  };
+  sent_ = pieces(own, wanted);
+  received_ = pieces(wanted, own);
+  outgoing_.reserve(std::max(sent_.size(), received_.size()));
+  incoming_.reserve(outgoing_.capacity());
+}
+
+Redistribution Redistribution::between_ranks() const {
+  Redistribution others = *this;
+  for (std::vector<Piece>* pieces : {&others.sent_, &others.received_}) {
+    std::erase_if(*pieces, [&](const Piece& piece) { return piece.rank == ranks_.rank(); });
+  }
+  return others;
+}
+
+Redistribution Redistribution::of_entries(std::span<const Index> own_starts,
+                                          std::span<const Index> wanted_starts) const {
+  Redistribution entries = *this;
+  for (auto& [rank, rows] : entries.sent_) rows = {own_starts[rows.first], own_starts[rows.last]};
+  for (auto& [rank, rows] : entries.received_) rows = {wanted_starts[rows.first], wanted_starts[rows.last]};
+  return entries;
+}
+
+void Redistribution::transfer(const std::vector<Piece>& sent, const void* from,
+                              const std::vector<Piece>& received, void* to, Index bytes_each) const {
+  const auto list = [bytes_each](auto& messages, const std::vector<Piece>& pieces, auto* bytes) {
+    messages.clear();
+    for (const auto& [rank, elements] : pieces) {
+      if (elements.empty()) continue;
+      messages.push_back(
+          {rank, std::span(bytes + elements.first * bytes_each, elements.size() * bytes_each)});
+    }
+  };
+  list(outgoing_, sent, static_cast<const std::byte*>(from));
+  list(incoming_, received, static_cast<std::byte*>(to));
+  ranks_.exchange(outgoing_, incoming_);
+}
+
 void check_matrix_size(Index rows, Index columns, std::size_t scalar_bytes, const Communicator& ranks) {
   const std::string matrix = "a matrix of " + std::to_string(rows) + " x " + std::to_string(columns);
   ranks.together([&] {

@@ -18,6 +18,9 @@ inline constexpr Index reals_in = std::is_floating_point_v<Scalar> ? 1 : 2;
 template <class Scalar>
 inline constexpr Field field_of = reals_in<Scalar> == 1 ? Field::real : Field::complex;
 
+template <class Scalar>
+using Extended = std::conditional_t<reals_in<Scalar> == 1, long double, std::complex<long double>>;
+
 /// The rows that fill one Block of a vector.
 template <class Scalar>
 inline constexpr Index block_rows = Block::capacity / reals_in<Scalar>;
@@ -30,6 +33,19 @@ Scalar conjugate(Scalar value) {
   } else {
     return std::conj(value);
   }
+}
+
+/// 1 / value, also where |value|² is out of range.
+template <class Scalar>
+Scalar reciprocal(Scalar value) {
+  const auto size = std::abs(value);
+  return reals_in<Scalar> == 1 ? Scalar{1} / value : conjugate(value / size) / size;
+}
+
+/// |Re| + |Im|, which is within a factor of √2 of the magnitude and takes no root.
+template <class Scalar>
+double rough_magnitude(Scalar value) {
+  return std::abs(std::real(value)) + std::abs(std::imag(value));
 }
 
 template <class Scalar>
