@@ -20,9 +20,13 @@ foreach(source IN LISTS python_sources)
   cmake_path(GET source FILENAME name)
   file(CREATE_LINK ${source} ${package}/${name} SYMBOLIC)
 endforeach()
-add_custom_command(TARGET eigenstep_python POST_BUILD COMMAND ${CMAKE_COMMAND} -E create_symlink
-                   $<TARGET_FILE:eigenstep_formats> ${package}/$<TARGET_FILE_NAME:eigenstep_formats>)
+set(installed eigenstep_python)
+if(TARGET eigenstep_formats)
+  list(APPEND installed eigenstep_formats)
+  add_custom_command(TARGET eigenstep_python POST_BUILD COMMAND ${CMAKE_COMMAND} -E create_symlink
+                     $<TARGET_FILE:eigenstep_formats> ${package}/$<TARGET_FILE_NAME:eigenstep_formats>)
+endif()
 
 if(SKBUILD)
-  install(TARGETS eigenstep_python eigenstep_formats DESTINATION eigenstep)
+  install(TARGETS ${installed} DESTINATION eigenstep)
 endif()

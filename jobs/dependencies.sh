@@ -20,8 +20,12 @@ can_install() {
   [[ -t 0 ]] && say "packages are missing, and installing them needs sudo" && sudo -v
 }
 
+# One that was made from environment.yml.
+in_conda_environment() { [[ -e ${CONDA_PREFIX:-/nonexistent}/include/hwy/highway.h ]]; }
+
 # Whether a program is on the PATH, or a header is in one of the usual places.
 is_present() {
+  [[ $1 != - ]] || return 0
   if [[ $1 != */* && $1 != *.h ]]; then
     type -P "$1" >/dev/null
     return
@@ -40,7 +44,7 @@ need_packages() {
   for entry in "$@"; do is_installed "${entry%%=*}" || missing+=("$entry"); done
   ((${#missing[@]} > 0)) || return 0
 
-  if can_install; then
+  if can_install && ! in_conda_environment; then
     local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
     ((EUID == 0)) || apt=(sudo "${apt[@]}")
     say "installing the missing packages: ${missing[*]%%=*}"
@@ -55,7 +59,7 @@ need_packages() {
   ((${#absent[@]} > 0)) || return 0
   say "these packages, by their Debian names, are missing and cannot be installed from here:"
   printf '  %s\n' "${absent[@]}" >&2
-  fail "install them, or name the folders that hold them in CMAKE_PREFIX_PATH, and try again"
+  fail "install them, or name their folders in CMAKE_PREFIX_PATH. Without root, use environment.yml: see docs/install.md"
 }
 
 # need_groups GROUP... from the first column of packages.txt.

@@ -37,7 +37,18 @@ std::string shell_quoted(const std::string& word) {
   return quoted + "'";
 }
 
-ExitCode run(const std::vector<std::string>& words, const Ranks& ranks, const Stopwatch& clock) {
+void start(Ranks& ranks, const std::vector<std::string>& words) {
+  const bool saves_work = std::any_of(words.begin(), words.end(), [](std::string_view word) {
+    return word == "--checkpoint" || word.starts_with("--checkpoint=");
+  });
+  // Starting MPI takes long enough for a scheduler's signal to arrive meanwhile.
+  if (saves_work) treat_signals_as_requests();
+  ranks.start();
+  handle_signals();
+  if (saves_work) treat_signals_as_requests();
+}
+
+ExitCode run(const std::vector<std::string>& words, Ranks& ranks, const Stopwatch& clock) {
   CommonOptions common;
   std::vector<Subcommand> subcommands = declare_subcommands(common);
   const Request request = parse(subcommands, words);
@@ -46,6 +57,7 @@ ExitCode run(const std::vector<std::string>& words, const Ranks& ranks, const St
     return ExitCode::done;
   }
 
+  start(ranks, words);
   std::string command_line = "eigenstep";
   for (const std::string& word : words) command_line += ' ' + shell_quoted(word);
   Job job(ranks.world(), request.subcommand->arguments, common, clock);
@@ -61,18 +73,11 @@ ExitCode run(const std::vector<std::string>& words, const Ranks& ranks, const St
 int main(int argc, char** argv) {
   using namespace eigenstep::cli;
   const eigenstep::Stopwatch clock;
-  // Starting MPI takes long enough for a scheduler's signal to arrive meanwhile.
-  const bool saves_work = std::any_of(argv + 1, argv + argc, [](std::string_view word) {
-    return word == "--checkpoint" || word.starts_with("--checkpoint=");
-  });
-  if (saves_work) treat_signals_as_requests();
   Ranks ranks;
-  handle_signals();
-  if (saves_work) treat_signals_as_requests();
-
   ExitCode code = ExitCode::bad_input;
   std::string failure;
   try {
+    ranks = Ranks(find_launch());
     code = run({argv + 1, argv + argc}, ranks, clock);
   } catch (const std::bad_alloc&) {
     failure = "out of memory. Use a machine with more, or share the problem among nodes with mpirun";

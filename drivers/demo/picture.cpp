@@ -1,7 +1,7 @@
 // The last step of `./run demo`: draws the aliased image, both reconstructions and the truth side by side.
 #include "io/pictures/picture.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <eigenstep/io.hpp>
 

@@ -34,6 +34,7 @@ launch() {
     bash -c "${REQUEUE:-}"
     exit 75
   fi
-  rmdir -- "$checkpoint" 2>/dev/null
+  # A solve that did not converge leaves an empty folder. Any other exit code 1 is mpirun's own failure.
+  if ! rmdir -- "$checkpoint" 2>/dev/null && ((status == 1)); then status=2; fi
   return $status
 }

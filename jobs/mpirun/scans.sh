@@ -7,8 +7,9 @@ scans=${1:?give SCANS IMAGES} images=${2:?give SCANS IMAGES}
 # shellcheck source=jobs/mpirun/launch.sh
 source "$(dirname "$0")/launch.sh"
 
-files=("$scans"/*.{h5,mat,npy,cfl})
-((${#files[@]} > 0)) || { echo "$scans holds no .h5, .mat, .npy or .cfl file" >&2 && exit 2; }
+shopt -s nocaseglob
+files=("$scans"/*.{cfl,dat,h5,hdf5,ismrmrd,mat,mrd,npy,npz})
+((${#files[@]} > 0)) || { echo "$scans holds no scan in a format that eigenstep reads" >&2 && exit 2; }
 mkdir -p -- "$images" || exit 2
 
 outcome=0

@@ -15,8 +15,17 @@
 set -u
 : "${2:?give SOLUTION MATRIX [RHS]}"
 
+# They would hide this job from squeue.
+unset "${!SQUEUE_@}"
+# The site's MPI plugin serves, or the one in SLURM_MPI_TYPE. A site that names none gets PMIx, if it has that.
+if [[ -z ${SLURM_MPI_TYPE:-} ]] && scontrol show config | grep -Eq '^MpiDefault *= *(none|[(]null[)])' &&
+  srun --mpi=list 2>&1 | grep -q pmix; then
+  export SLURM_MPI_TYPE=pmix
+fi
+
+# Ranks that have saved exit with 75, and Slurm must not answer the first by killing the others.
 export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK OMP_PLACES=cores OMP_PROC_BIND=close
-srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" --cpu-bind=cores \
+srun --kill-on-bad-exit=0 --wait=60 --cpus-per-task="$SLURM_CPUS_PER_TASK" --cpu-bind=cores \
   "${EIGENSTEP:-eigenstep}" solve -o "$@" --checkpoint "$1.checkpoint"
 status=$?
 
@@ -24,5 +33,6 @@ status=$?
 if ((status == 75)) && [[ $(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%T) =~ RUNNING|SIGNALING ]]; then
   scontrol requeue "$SLURM_JOB_ID"
 fi
-if ((status <= 1)); then rmdir -- "$1.checkpoint"; fi
+# A solve that did not converge leaves an empty folder. Any other exit code 1 is srun's own failure.
+if ! rmdir -- "$1.checkpoint" 2>/dev/null && ((status == 1)); then status=2; fi
 exit $status

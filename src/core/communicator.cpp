@@ -5,6 +5,8 @@
 #include <optional>
 #include <string>
 
+#include "core/memory.hpp"
+
 #ifdef EIGENSTEP_WITH_MPI
 #include <eigenstep/mpi.hpp>
 #endif
@@ -80,7 +82,10 @@ Communicator make_communicator(MPI_Comm comm) {
   if (comm == MPI_COMM_NULL) throw Error("make_communicator was given MPI_COMM_NULL");
   int size = 0;
   MPI_Comm_size(comm, &size);
-  return size == 1 ? Communicator() : Communicator(std::make_shared<Communicator::Handle>(comm));
+  if (size == 1) return {};
+  Communicator ranks(std::make_shared<Communicator::Handle>(comm));
+  share_memory_among(ranks);
+  return ranks;
 }
 
 #else

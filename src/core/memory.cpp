@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cmath>
 #include <cstdint>
 #include <cstdio>
@@ -26,10 +27,24 @@ bool is_large(std::size_t bytes) { return bytes >= huge_page / 2; }
 
 std::size_t whole_pages(std::size_t bytes) { return (bytes + huge_page - 1) / huge_page * huge_page; }
 
-/// What a container or a batch job allows: the least limit of this process's control group and of those
-/// above it. Past that the kernel would kill the process without a word.
-double control_group_limit() {
-  double least = HUGE_VAL;
+/// Memory that several processes may draw on: a node's, or what a control group allows. Past the latter the
+/// kernel would kill a process without a word.
+struct MemoryPool {
+  std::size_t identity = 0;
+  double bytes = HUGE_VAL;
+};
+using MemoryPools = std::array<MemoryPool, 8>;
+
+/// The node, and then this process's control group and those above it, as far as they have limits.
+MemoryPools find_pools() {
+  std::array<char, 256> host{};
+  gethostname(host.data(), host.size() - 1);
+  const auto identity = [&](const std::string& group) {
+    return std::hash<std::string>()(host.data() + group);
+  };
+  const double physical = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(getpagesize());
+  MemoryPools pools{MemoryPool{identity(":"), physical}};
+  std::size_t count = 1;
   std::ifstream groups("/proc/self/cgroup");
   for (std::string line; std::getline(groups, line);) {
     const bool is_unified = line.starts_with("0::");
@@ -38,19 +53,28 @@ double control_group_limit() {
       group.erase(group.rfind('/'));
       std::ifstream file(is_unified ? "/sys/fs/cgroup" + group + "/memory.max"
                                     : "/sys/fs/cgroup/memory" + group + "/memory.limit_in_bytes");
-      if (double bytes = 0; file >> bytes) least = std::min(least, bytes);
+      if (double bytes = 0; file >> bytes && bytes < physical && count < pools.size())
+        pools[count++] = {identity(group), bytes};
     }
   }
-  return least;
+  return pools;
 }
 
-double memory_limit() {
-  static const double allowed = control_group_limit();
-  const double physical = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(getpagesize());
+const MemoryPools& own_pools() {
+  static const MemoryPools pools = find_pools();
+  return pools;
+}
+
+double process_limit() {
   rlimit address_space{};
   getrlimit(RLIMIT_AS, &address_space);
-  return std::min({physical, allowed, static_cast<double>(address_space.rlim_cur)});
+  auto limit = static_cast<double>(address_space.rlim_cur);
+  for (const MemoryPool& pool : own_pools()) limit = std::min(limit, pool.bytes);
+  return limit;
 }
+
+/// This rank's even share of the pool in which that is least.
+std::atomic<double> share_of_memory = HUGE_VAL;
 
 void* map_huge_pages(std::size_t bytes) {
   const std::size_t length = whole_pages(bytes);
@@ -79,17 +103,36 @@ std::string describe_bytes(double bytes) {
   return text.data();
 }
 
-void require_memory(double bytes, std::string_view what) {
-  if (const double limit = memory_limit(); bytes > limit) {
+void require_memory_alone(double bytes, std::string_view what) {
+  if (const double limit = process_limit(); bytes > limit) {
     throw Error(std::string(what) + " needs " + describe_bytes(bytes) +
                 " of memory, and this process may have " + describe_bytes(limit));
+  }
+}
+
+void require_memory(double bytes, std::string_view what) {
+  if (const double share = share_of_memory; bytes > share && share < process_limit()) {
+    throw Error(std::string(what) + " needs " + describe_bytes(bytes) +
+                " of memory on each rank, and each of those that share this node may have " +
+                describe_bytes(share) + "; use more nodes");
+  }
+  require_memory_alone(bytes, what);
+}
+
+void share_memory_among(const Communicator& ranks) {
+  const std::vector<MemoryPools> all = ranks.gather(own_pools());
+  for (const MemoryPool& pool : own_pools()) {
+    const auto users = std::ranges::count_if(all, [&](const MemoryPools& pools) {
+      return std::ranges::count(pools, pool.identity, &MemoryPool::identity) > 0;
+    });
+    share_of_memory = std::min<double>(share_of_memory, pool.bytes / static_cast<double>(users));
   }
 }
 
 std::unique_ptr<void, detail::Release> detail::allocate_zeros(Index count, std::size_t element_bytes) {
   if (count < 0) throw Error("an array cannot have " + std::to_string(count) + " elements");
   const double wanted = static_cast<double>(count) * static_cast<double>(element_bytes);
-  if (wanted > huge_page) require_memory(wanted, "an array");
+  if (wanted > huge_page) require_memory_alone(wanted, "an array");
   const std::size_t bytes = static_cast<std::size_t>(count) * element_bytes;
   if (bytes == 0) return {nullptr, Release{0}};
   if (!is_large(bytes)) return {std::memset(::operator new(bytes, cache_line), 0, bytes), Release{bytes}};

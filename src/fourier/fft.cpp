@@ -81,9 +81,12 @@ Fft<Real>::Fft(Index length, Index lines, Direction direction) {
   const Buffer<std::complex<Real>> in(length * lines), out(length * lines);
   const fftw_iodim64 line{length, 1, 1}, loop{lines, length, length};
   const int sign = direction == Direction::forward ? FFTW_FORWARD : FFTW_BACKWARD;
+  // Even an estimate would follow the wisdom of a host program's timed plans, but only if their flags are as
+  // strict as its own. FFTW_CONSERVE_MEMORY, which programs hardly use, keeps the two apart.
+  constexpr unsigned flags = FFTW_ESTIMATE | FFTW_PRESERVE_INPUT | FFTW_CONSERVE_MEMORY;
   std::unique_lock lock(planner);
-  const auto plan = Fftw<Real>::plan(1, &line, 1, &loop, as_fftw(in.data()), as_fftw(out.data()), sign,
-                                     FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
+  const auto plan =
+      Fftw<Real>::plan(1, &line, 1, &loop, as_fftw(in.data()), as_fftw(out.data()), sign, flags);
   lock.unlock();
   if (plan == nullptr) throw Error("FFTW cannot transform a line of length " + std::to_string(length));
   plan_ = std::shared_ptr<void>(plan, [](typename Fftw<Real>::Plan finished) {

@@ -12,6 +12,7 @@
 #include "io/arrays/npz.hpp"
 #include "io/arrays/sidecar.hpp"
 #include "io/bytes/messages.hpp"
+#include "io/module/loader.hpp"
 #include "io/pictures/picture.hpp"
 #include "io/scanners/hdf5.hpp"
 #include "io/scanners/ismrmrd_images.hpp"
@@ -23,6 +24,7 @@ bool exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
 
 /// Arguments in the wrong order must not cost anyone a scan.
 void protect_scan(const std::string& path) {
+  require_ismrmrd_writer(path);
   if (!exists(path)) return;
   std::optional<Hdf5File> file;
   try {

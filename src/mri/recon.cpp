@@ -1,5 +1,5 @@
 // From a scan to its images: the parts, and the order in which they run.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <eigenstep/recon.hpp>
 

@@ -1,6 +1,6 @@
 #include "mri/simulate.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <eigenstep/mri_operators.hpp>
 
@@ -23,8 +23,8 @@ void check(const SimulationOptions& options) {
   if (*std::min_element(options.size.begin(), options.size.end()) < 1 || options.coils < 1) {
     throw Error("a scan of " + shape.to_string() + " cannot be simulated: every length must be at least 1");
   }
-  require_memory(static_cast<double>(shape.voxels()) * (2.0 * options.coils + 1) * sizeof(Complex),
-                 "a scan of " + shape.to_string());
+  require_memory_alone(static_cast<double>(shape.voxels()) * (2.0 * options.coils + 1) * sizeof(Complex),
+                       "a scan of " + shape.to_string());
   if (!(options.acceleration >= 1 && options.acceleration <= 1e6)) {
     throw Error(fmt::format("the acceleration is {}, and must be from 1 to a million", options.acceleration));
   }

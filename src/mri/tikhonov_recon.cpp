@@ -1,6 +1,6 @@
 #include "mri/tikhonov_recon.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/cancel.hpp"
 #include "mri/checks/data_fit.hpp"

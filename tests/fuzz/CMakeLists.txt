@@ -9,7 +9,6 @@ find_package(fmt REQUIRED)
 find_package(PNG REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3 fftw3f)
-find_path(NIFTI_INCLUDE_DIR nifti1.h PATH_SUFFIXES nifti REQUIRED)
 
 cmake_path(SET root NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS
@@ -34,6 +33,5 @@ target_link_libraries(fuzzer PRIVATE Eigen3::Eigen OpenMP::OpenMP_CXX fmt::fmt P
 # The templates are slow to optimise with all the instruments, and the writers are never called.
 list(FILTER sources INCLUDE REGEX "/src/(sparse/|core/space|io/pictures/|.*/(nifti|streaming|vector_output|recording|sidecar|ismrmrd_images))")
 set_property(SOURCE ${sources} PROPERTY COMPILE_OPTIONS -O0)
-set_property(SOURCE ${root}/src/io/arrays/nifti.cpp PROPERTY INCLUDE_DIRECTORIES ${NIFTI_INCLUDE_DIR})
 # It takes no input of a user's, and instrumenting Eigen's solver would take minutes.
 set_property(SOURCE ${root}/src/core/hermitian_eigen.cpp PROPERTY COMPILE_OPTIONS -O0 -fno-sanitize=all)

@@ -9,6 +9,7 @@
 
 #include "io/array_files.hpp"
 #include "io/arrays/npy_header.hpp"
+#include "io/bytes/input_file.hpp"
 #include "support/files.hpp"
 #include "support/world.hpp"
 
@@ -88,6 +89,32 @@ TEST_F(Outputs, AreCheckedBeforeTheWork) {
   EXPECT_TRUE(fails_with([&] { io::output_format(path("a.jpg")); }, ".png"));
   check({path("a"), "", path(std::string(250, 'n'))});
   EXPECT_EQ(file_count(), 2);
+}
+
+TEST_F(OutputsOnRanks, LeaveEveryPageThatRanksShareToTheRoot) {
+  const Index page = getpagesize(), share = 5 * page / 2 + 1, rank = world().rank();
+  std::string target = path("pages");
+  target.resize(world().gather(target.size()).front());
+  world().broadcast(std::as_writable_bytes(std::span(target)));
+  io::Outputs outputs(world());
+  const io::OutputFile& file = outputs.add_shared(target);
+  const std::string own(share, static_cast<char>('a' + rank));
+  if (rank > 0) file.write_at(rank * share, std::as_bytes(std::span(own)));
+  world().together([] {});
+  if (rank == 0) {
+    const io::InputFile so_far(file.temporary_path());
+    const std::string written = so_far.head(so_far.size());
+    EXPECT_EQ(written.empty(), world().size() == 1);
+    for (Index i = 0; i < std::ssize(written); ++i) {
+      const Index start = i / page * page;
+      const bool is_whole = start >= share && start / share == (start + page - 1) / share;
+      ASSERT_EQ(written[i], is_whole ? 'a' + i / share : 0) << i;
+    }
+    file.write_at(0, std::as_bytes(std::span(own)));
+  }
+  outputs.commit();
+  EXPECT_EQ(io::InputFile(target).head((rank + 1) * share).substr(rank * share), own);
+  world().together([] {});
 }
 
 TEST_F(OutputsOnRanks, ShareOneFile) {

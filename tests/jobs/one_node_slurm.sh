@@ -39,6 +39,8 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_Core
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 ReturnToService=2
+# As at many sites.
+KillOnBadExit=1
 $(slurmd -C | head -1) NodeAddr=127.0.0.1
 PartitionName=all Nodes=localhost Default=YES State=UP
 END

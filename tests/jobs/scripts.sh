@@ -39,6 +39,10 @@ mkdir "my scans" "my images"
 cp model/kspace.npy "my scans/$odd.npy"
 cp model/kspace.npy "my scans/done.npy"
 cp model/kspace.npy "my scans/last.npy"
+"$EIGENSTEP" simulate raw --size 64 64 --coils 4 --format ismrmrd --quiet
+raw_names=(a.mrd b.hdf5 C.H5 d.ismrmrd)
+mkdir formats
+for name in "${raw_names[@]}"; do cp raw/*.h5 "formats/$name"; done
 echo rubbish >"my scans/bad.npy"
 echo finished >"my images/done.npy.npy"
 
@@ -48,6 +52,13 @@ check_scans() {
   check grep -qx finished "my images/done.npy.npy"
   check grep -q "exit code 2: my scans/bad.npy" scans*.log
   check test ! -e "my images/bad.npy.npy"
+}
+
+check_formats() {
+  for name in "${raw_names[@]}"; do
+    check test -e "format images/$name.npy"
+    check test "$(cat formats*.log | grep -c "^formats/$name: ")" = 1
+  done
 }
 
 test_mpirun() {
@@ -65,9 +76,15 @@ test_mpirun() {
 
   RANKS=1 exits 1 "$jobs/mpirun/scans.sh" "my scans" "my images" 2>scans.log
   check_scans
+  RANKS=1 exits 0 "$jobs/mpirun/scans.sh" formats "format images" 2>formats.log
+  check_formats
+
+  # mpirun itself exits with 1 when it lacks the cores.
+  RANKS=9999 exits 2 "$jobs/mpirun/solve.sh" z.npy laplace7:4 2>>solve.log
+  OMPI_MCA_pml=absent RANKS=2 exits 2 "$jobs/mpirun/solve.sh" z.npy laplace7:4 2>>solve.log
 }
 
-submit() { sbatch --parsable --nodes=1 "$@"; }
+submit() { SQUEUE_STATES=PENDING sbatch --parsable --nodes=1 "$@"; }
 shows() { scontrol show job "$1" | grep -q "$2"; }
 queue_is_empty() { [[ -z $(squeue --noheader) ]]; }
 
@@ -106,6 +123,30 @@ test_slurm() {
   await queue_is_empty
   check_scans
   resumed "my images/last.npy.npy.json"
+
+  job=$(submit --array=0,4,5 --cpus-per-task=1 --output=formats-%a.log "$jobs/slurm/scans.sbatch" \
+    formats "format images")
+  await queue_is_empty
+  check_formats
+
+  # A plugin that the user names is used, and its failure is not taken for a solve's.
+  job=$(SLURM_MPI_TYPE=none submit "${two_ranks[@]}" --output=plugin.log "$jobs/slurm/solve.sbatch" z.npy laplace7:4)
+  await queue_is_empty
+  check shows "$job" ExitCode=2:0
+  check grep -q "MPI did not join them" plugin.log
+
+  # A shell in a terminal, in which a further srun is a launcher again.
+  cat >typed.sh <<'END'
+[ -t 0 ] || exit 0
+"$EIGENSTEP" solve laplace7:4 --report alone.json
+srun --overlap --mpi=pmix --ntasks=2 "$EIGENSTEP" solve laplace7:4 --report joined.json
+END
+  for plugin in none pmix; do
+    rm -f alone.json joined.json
+    timeout 60 script -qc "srun --mpi=$plugin --ntasks=2 --pty sh typed.sh" /dev/null >terminal.log </dev/null || true
+    check grep -q '"ranks": 1' alone.json
+    check grep -q '"ranks": 2' joined.json
+  done
 }
 
 "test_$1"

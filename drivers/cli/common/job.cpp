@@ -1,6 +1,6 @@
 #include "common/job.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <omp.h>
 
 #include <algorithm>

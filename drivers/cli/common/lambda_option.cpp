@@ -1,6 +1,6 @@
 #include "common/lambda_option.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace eigenstep::cli {
 

@@ -1,6 +1,6 @@
 #include "common/noise_outputs.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

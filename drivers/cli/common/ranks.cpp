@@ -1,8 +1,11 @@
 #include "common/ranks.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <array>
+#include <atomic>
 #include <chrono>
 #include <cstdlib>
 #include <thread>
@@ -17,41 +20,34 @@ namespace eigenstep::cli {
 
 namespace {
 
-/// The variables in which a launcher tells a process its rank and, but for PMIx, the number of ranks.
-struct Launcher {
-  const char* rank;
-  const char* size;
-};
-
-// An sbatch script has SLURM_PROCID too, but only a task of srun has SLURM_STEP_NUM_TASKS. Slurm comes after
-// the others because their mpirun may start its daemons through srun.
-constexpr std::array launchers = {
-    Launcher{"OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"},
-    Launcher{"PMI_RANK", "PMI_SIZE"},
-    Launcher{"SLURM_PROCID", "SLURM_STEP_NUM_TASKS"},
-};
-constexpr int unknown_size = 0;
-
-std::optional<int> integer_variable(const char* name) {
-  const char* text = std::getenv(name);
-  return text == nullptr ? std::nullopt : std::optional(std::atoi(text));
-}
-
-/// This process's rank and the number of ranks.
-std::pair<int, int> launch() {
-  if (integer_variable("EIGENSTEP_MPI") == 0) return {0, 1};
-  for (const Launcher& launcher : launchers) {
-    const std::optional<int> rank = integer_variable(launcher.rank);
-    const std::optional<int> size = integer_variable(launcher.size);
-    if (rank && size) return {*rank, *size};
-  }
-  if (const std::optional<int> rank = integer_variable("PMIX_RANK")) return {*rank, unknown_size};
-  return {0, 1};
-}
-
 void print_failure(const std::string& failure) { write_message("eigenstep: " + failure); }
 
 #ifdef EIGENSTEP_WITH_MPI
+
+/// While MPI starts: this process, and whether it speaks. MPI may fork a helper, whose exit is its own
+/// affair.
+std::atomic<pid_t> starting_process = 0;
+bool speaks_while_starting = false;
+
+/// An MPI that cannot start ends the process, and as a rule with 1, which here means "not converged".
+void leave_if_starting() {
+  if (starting_process != getpid()) return;
+  if (speaks_while_starting) {
+    print_failure(
+        "MPI could not start. Use the mpirun of the MPI it was built with, or srun --mpi=pmix, and launch "
+        "each command by itself. To run the processes as separate jobs, set EIGENSTEP_MPI=OFF");
+  }
+  syscall(SYS_exit_group, static_cast<int>(ExitCode::bad_input));
+}
+
+void start_mpi(bool speaks) {
+  speaks_while_starting = speaks;
+  starting_process = getpid();
+  std::atexit(leave_if_starting);
+  int provided = 0;
+  if (MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided) != MPI_SUCCESS) leave_if_starting();
+  starting_process = 0;
+}
 
 // The library talks on a duplicate of MPI_COMM_WORLD, which leaves the original free for what follows.
 
@@ -100,19 +96,18 @@ ExitCode agree(const Communicator& world, ExitCode code, const std::string& fail
 
 }  // namespace
 
-Ranks::Ranks() {
-  std::tie(launched_rank_, launched_size_) = launch();
+void Ranks::start() {
 #ifdef EIGENSTEP_WITH_MPI
-  if (launched_size_ == 1) return;
-  int provided = 0;
-  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+  if (has_started_ || launch_.size == 1 || !launch_.can_join) return;
+  start_mpi(launch_.speaks);
+  has_started_ = true;
   world_ = make_communicator(MPI_COMM_WORLD);
-  if (world_.size() > 1) launched_rank_ = world_.rank();
+  if (world_.size() > 1) launch_.speaks = world_.is_root();
 #endif
 }
 
 const Communicator& Ranks::world() const {
-  if (world_.size() > 1 || (launched_size_ <= 1 && is_first())) return world_;
+  if (world_.size() > 1 || (launch_.size <= 1 && launch_.rank == 0)) return world_;
 #ifdef EIGENSTEP_WITH_MPI
   const char* cause =
       "MPI did not join them. Use the mpirun of the MPI it was built with, or srun --mpi=pmix";
@@ -120,17 +115,27 @@ const Communicator& Ranks::world() const {
   const char* cause = "this build has no MPI. Start one process, or build with -DEIGENSTEP_MPI=ON";
 #endif
   throw Error(fmt::format(
-      "several processes were launched, but {}. To run them as separate jobs, set EIGENSTEP_MPI=0", cause));
+      "several processes were launched, but {}. To run them as separate jobs, set EIGENSTEP_MPI=OFF", cause));
 }
 
 ExitCode Ranks::leave(ExitCode code, const std::string& failure) {
+  // The other ranks may be waiting for this one to start.
+  if (!failure.empty()) start();
   if (world_.size() == 1 && !failure.empty() && is_first()) print_failure(failure);
 #ifdef EIGENSTEP_WITH_MPI
   if (world_.size() > 1) code = agree(world_, code, failure);
   world_ = {};
-  if (launched_size_ != 1) MPI_Finalize();
+  if (has_started_) MPI_Finalize();
 #endif
   return code;
 }
 
 }  // namespace eigenstep::cli
+
+#ifdef OPEN_MPI
+/// Open MPI gives up through _exit, which runs no handlers. A program's own definition takes precedence.
+extern "C" void _exit(int status) {  // NOLINT(bugprone-reserved-identifier,readability-*)
+  eigenstep::cli::leave_if_starting();
+  for (;;) syscall(SYS_exit_group, status);
+}
+#endif

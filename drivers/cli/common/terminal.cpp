@@ -1,6 +1,6 @@
 #include "common/terminal.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <eigenstep/types.hpp>
 
 #include <cerrno>

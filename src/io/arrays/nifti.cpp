@@ -1,12 +1,12 @@
 #include "io/arrays/nifti.hpp"
 
-#include <nifti1.h>
 #include <zlib.h>
 
 #include <algorithm>
 #include <cmath>
 #include <limits>
 
+#include "io/arrays/nifti_header.hpp"
 #include "io/arrays/streaming.hpp"
 #include "io/bytes/messages.hpp"
 
@@ -17,17 +17,17 @@ using Affine = std::array<std::array<double, 4>, 3>;
 
 /// The header, and four zeros that say that no extension follows.
 struct Preamble {
-  nifti_1_header header;
+  NiftiHeader header;
   std::array<char, 4> extension;
 };
 static_assert(sizeof(Preamble) == 352);
 
 /// Both of NIfTI's descriptions of the orientation, since readers differ in which they trust.
-void orient(nifti_1_header& header, const Affine& affine) {
-  header.sform_code = NIFTI_XFORM_SCANNER_ANAT;
-  std::copy(affine[0].begin(), affine[0].end(), header.srow_x);
-  std::copy(affine[1].begin(), affine[1].end(), header.srow_y);
-  std::copy(affine[2].begin(), affine[2].end(), header.srow_z);
+void orient(NiftiHeader& header, const Affine& affine) {
+  header.sform_code = NiftiHeader::scanner_coordinates;
+  std::copy(affine[0].begin(), affine[0].end(), header.srow_x.begin());
+  std::copy(affine[1].begin(), affine[1].end(), header.srow_y.begin());
+  std::copy(affine[2].begin(), affine[2].end(), header.srow_z.begin());
 
   Affine r = affine;
   for (int j = 0; j < 3; ++j) {
@@ -53,7 +53,7 @@ void orient(nifti_1_header& header, const Affine& affine) {
   for (int i = 1; i < 4; ++i) best = outer[i][i] > outer[best][best] ? i : best;
   const std::array<double, 4>& q = outer[best];
   const double scale = (q[0] < 0 ? -1 : 1) / std::hypot(q[0], std::hypot(q[1], q[2], q[3]));
-  header.qform_code = NIFTI_XFORM_SCANNER_ANAT;
+  header.qform_code = NiftiHeader::scanner_coordinates;
   header.quatern_b = static_cast<float>(scale * q[1]);
   header.quatern_c = static_cast<float>(scale * q[2]);
   header.quatern_d = static_cast<float>(scale * q[3]);
@@ -73,22 +73,22 @@ Preamble describe(const std::string& path, const Shape& shape, const AxisList& o
          shape.to_string(), most_axes, longest);
   }
   Preamble preamble{};
-  nifti_1_header& header = preamble.header;
+  NiftiHeader& header = preamble.header;
   header.sizeof_hdr = sizeof(header);
   header.dim[0] = static_cast<short>(order.size());
   for (Index i = 0; i < most_axes; ++i) {
     header.dim[i + 1] = static_cast<short>(i < std::ssize(order) ? shape[order[i]] : 1);
   }
   std::fill(std::begin(header.pixdim), std::end(header.pixdim), 1);
-  header.datatype = NIFTI_TYPE_FLOAT32;
+  header.datatype = NiftiHeader::float32;
   header.bitpix = 32;
   header.vox_offset = sizeof(Preamble);
   header.scl_slope = 1;
-  fmt::format("eigenstep {}", version()).copy(header.descrip, sizeof(header.descrip) - 1);
-  std::copy_n("n+1", 4, header.magic);
+  fmt::format("eigenstep {}", version()).copy(header.descrip.data(), header.descrip.size() - 1);
+  std::copy_n("n+1", 4, header.magic.data());
   if (geometry.voxel_size) {
     std::copy_n(geometry.voxel_size->begin(), 3, &header.pixdim[1]);
-    header.xyzt_units = NIFTI_UNITS_MM;
+    header.xyzt_units = NiftiHeader::millimetres;
   }
   if (geometry.voxel_to_patient) orient(header, *geometry.voxel_to_patient);
   // In EPI a repetition is a whole frame. In other sequences it is one line, and the frames' times are not
@@ -99,7 +99,7 @@ Preamble describe(const std::string& path, const Shape& shape, const AxisList& o
       sequence != options.parameters.end() && sequence->second == ScanParameters::mapped_type("EP") &&
       std::holds_alternative<double>(repetition->second)) {
     header.pixdim[4] = static_cast<float>(std::get<double>(repetition->second));
-    header.xyzt_units |= NIFTI_UNITS_SEC;
+    header.xyzt_units |= NiftiHeader::seconds;
   }
   return preamble;
 }

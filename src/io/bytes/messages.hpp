@@ -1,7 +1,7 @@
 // The wording of errors about files.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <eigenstep/types.hpp>
 

@@ -11,6 +11,7 @@
 #include <chrono>
 #include <csignal>
 #include <cstdio>
+#include <cstring>
 #include <filesystem>
 
 #include "core/random.hpp"
@@ -184,6 +185,48 @@ void OutputFile::append(std::span<const std::byte> bytes) {
 }
 
 void OutputFile::write_at(Index offset, std::span<const std::byte> bytes) const {
+  if (is_owner_) return write_now(offset, bytes);
+  const Index head = std::min(std::ssize(bytes), (page_ - offset % page_) % page_);
+  const Index body = (std::ssize(bytes) - head) / page_ * page_;
+  hold_back(offset, bytes.first(head));
+  write_now(offset + head, bytes.subspan(head, body));
+  hold_back(offset + head + body, bytes.subspan(head + body));
+}
+
+void OutputFile::hold_back(Index offset, std::span<const std::byte> bytes) const {
+  if (bytes.empty()) return;
+  const std::array place{offset, std::ssize(bytes)};
+  const std::lock_guard lock(ends_mutex_);
+  for (const auto part : {std::as_bytes(std::span<const Index>(place)), bytes})
+    ends_.insert(ends_.end(), part.begin(), part.end());
+}
+
+/// One rank at a time, so that the root holds little. It reports a failure only when it has heard them all.
+void OutputFile::hand_ends_to_root(const Communicator& ranks) const {
+  const std::vector<std::size_t> sizes = ranks.gather(ends_.size());
+  if (!ends_.empty()) ranks.exchange(std::array{Communicator::Outgoing{0, ends_}}, {});
+  std::exception_ptr failure;
+  for (int rank = 1; ranks.is_root() && rank < ranks.size(); ++rank) {
+    ends_.resize(sizes[rank]);
+    ranks.exchange({}, std::array{Communicator::Incoming{rank, ends_}});
+    try {
+      for (std::span<const std::byte> rest = ends_; !rest.empty() && !failure;) {
+        std::array<Index, 2> place{};
+        std::memcpy(place.data(), rest.data(), sizeof place);
+        write_now(place[0], rest.subspan(sizeof place, place[1]));
+        rest = rest.subspan(sizeof place + place[1]);
+      }
+    } catch (const Error&) {
+      failure = std::current_exception();
+    }
+  }
+  ends_.clear();
+  ranks.together([&] {
+    if (failure) std::rethrow_exception(failure);
+  });
+}
+
+void OutputFile::write_now(Index offset, std::span<const std::byte> bytes) const {
   while (!bytes.empty()) {
     const Index count = pwrite(descriptor_, bytes.data(), bytes.size(), offset);
     if (count < 0 && errno == EINTR) continue;
@@ -231,16 +274,25 @@ OutputFile& Outputs::add_shared(const std::string& path) {
   ranks_.together([&] {
     if (!ranks_.is_root()) files_.push_back(std::unique_ptr<OutputFile>(new OutputFile(path, temporary)));
   });
+  files_.back()->page_ = static_cast<Index>(ranks_.max(getpagesize()));
   return *files_.back();
 }
 
+void Outputs::hand_ends_to_root() const {
+  for (const auto& file : files_) {
+    if (file->page_ > 0) file->hand_ends_to_root(ranks_);
+  }
+}
+
 void Outputs::sync() const {
+  hand_ends_to_root();
   ranks_.together([&] {
     for (const auto& file : files_) file->sync();
   });
 }
 
 void Outputs::commit() {
+  hand_ends_to_root();
   ranks_.together([&] {
     for (const auto& file : files_) file->close();
   });

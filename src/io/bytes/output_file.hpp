@@ -4,6 +4,7 @@
 #include <eigenstep/communicator.hpp>
 
 #include <memory>
+#include <mutex>
 #include <span>
 #include <string>
 #include <vector>
@@ -39,14 +40,18 @@ class OutputFile {
   void append(std::span<const std::byte> bytes);
   void append(std::string_view text) { append(std::as_bytes(std::span(text))); }
   /// Several threads, and the ranks that share the file, may call this at once.
+  /// NFS may lose a write to a page that another node writes too. So the other ranks write only whole pages,
+  /// and keep the ends of their runs until `Outputs` hands them to the root.
   void write_at(Index offset, std::span<const std::byte> bytes) const;
-  /// Waits until the contents are on the disk, for a file that must outlive a power cut.
-  void sync() const;
 
  private:
   friend class Outputs;
   /// Creates a temporary file for `path`, or joins the one that another rank made.
   explicit OutputFile(std::string path, std::string shared_temporary = {});
+  void write_now(Index offset, std::span<const std::byte> bytes) const;
+  void hold_back(Index offset, std::span<const std::byte> bytes) const;
+  void hand_ends_to_root(const Communicator& ranks) const;
+  void sync() const;
   void close();
   void copy_to_device() const;
 
@@ -59,6 +64,12 @@ class OutputFile {
   bool is_owner_ = false;
   int descriptor_ = -1;
   Index end_ = 0;
+
+  /// The largest page of any rank, or 0 if the file is not shared.
+  Index page_ = 0;
+  /// What is held back: for each run its offset, its length and its bytes.
+  mutable std::vector<std::byte> ends_;
+  mutable std::mutex ends_mutex_;
 };
 
 /// Files that replace their targets together. If anything fails, or this is destroyed before `commit`, every
@@ -76,6 +87,7 @@ class Outputs {
   void commit();
 
  private:
+  void hand_ends_to_root() const;
   void rename_all() const;
 
   Communicator ranks_;

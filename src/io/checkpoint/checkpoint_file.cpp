@@ -150,8 +150,8 @@ void write_checkpoint_file(const std::string& path, std::span<const Record> reco
   CheckpointHeader header{.crc = writer.crc().total(ranks), .file_size = writer.offset()};
   ranks.together([&] {
     if (ranks.is_root()) file.write_at(0, bytes_of(header));
-    file.sync();
   });
+  outputs.sync();
   outputs.commit();
 }
 

@@ -1,7 +1,7 @@
 #include "io/checkpoint/locked_folder.hpp"
 
 #include <fcntl.h>
-#include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -12,6 +12,18 @@
 #include "io/bytes/messages.hpp"
 
 namespace eigenstep::io {
+namespace {
+
+constexpr const char* lock_name = ".lock";
+
+/// False only if another run holds the lock.
+bool set_lock(int descriptor, short kind) {
+  struct flock whole_file {};
+  whole_file.l_type = kind;
+  return fcntl(descriptor, F_OFD_SETLK, &whole_file) == 0 || (errno != EAGAIN && errno != EACCES);
+}
+
+}  // namespace
 
 LockedFolder::Descriptor::~Descriptor() {
   if (number >= 0) close(number);
@@ -23,9 +35,29 @@ LockedFolder::LockedFolder(std::string path, const Communicator& ranks) : path_(
     if (ranks.is_root()) create_and_lock();
   });
   ranks.together([&] {
-    if (!ranks.is_root() && !open()) fail(path_, "is not there on every rank; use a shared file system");
-    flock(descriptor_.number, LOCK_SH | LOCK_NB);
+    if (ranks.is_root()) return;
+    if (!open()) fail(path_, "is not there on every rank; use a shared file system");
+    lock_.number = openat(descriptor_.number, lock_name, O_RDONLY | O_CLOEXEC);
+    set_lock(lock_.number, F_RDLCK);
   });
+}
+
+LockedFolder::~LockedFolder() {
+  if (owns_lock_file_) unlinkat(descriptor_.number, lock_name, 0);
+}
+
+bool LockedFolder::try_to_lock() {
+  Descriptor file;
+  file.number = openat(descriptor_.number, lock_name, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+  if (file.number < 0) fail(path_, "cannot be written: {}; choose another folder", system_message(errno));
+  // A run that has just ended may have removed the file that was opened.
+  struct stat opened {
+  }, present{};
+  owns_lock_file_ = set_lock(file.number, F_WRLCK) && fstat(file.number, &opened) == 0 &&
+                    fstatat(descriptor_.number, lock_name, &present, 0) == 0 &&
+                    opened.st_ino == present.st_ino;
+  if (owns_lock_file_) std::swap(lock_.number, file.number);
+  return owns_lock_file_;
 }
 
 bool LockedFolder::open() {
@@ -42,11 +74,11 @@ void LockedFolder::create_and_lock() {
     fail(path_, "cannot be used: {}; choose another folder", system_message(error ? error.value() : errno));
   }
   constexpr double limits = 5;
-  for (const Stopwatch clock; flock(descriptor_.number, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;) {
+  for (const Stopwatch clock; !try_to_lock();) {
     if (clock.seconds() > limits) fail(path_, "another run is using it; give each job a folder of its own");
     std::this_thread::sleep_for(std::chrono::milliseconds(10));
   }
-  flock(descriptor_.number, LOCK_SH | LOCK_NB);
+  set_lock(lock_.number, F_RDLCK);
 }
 
 std::vector<std::string> LockedFolder::names() const {

@@ -9,9 +9,20 @@
 
 extern "C" const eigenstep::io::Module eigenstep_formats{
     eigenstep::io::list_variables, eigenstep::io::list_hdf5, eigenstep::io::open_ismrmrd,
-    eigenstep::io::encode_ismrmrd, eigenstep::io::encode_images};
+#ifndef EIGENSTEP_WITHOUT_ISMRMRD
+    eigenstep::io::encode_ismrmrd, eigenstep::io::encode_images
+#endif
+};
 
 namespace eigenstep::io {
+
+#ifdef EIGENSTEP_WITHOUT_MATIO
+std::vector<Variable> list_variables(const std::string& path) {
+  if (auto variables = list_mat73(path)) return std::move(*variables);
+  fail(path, "this build has no matio, and reads only MATLAB files of version 7.3; save it with save -v7.3");
+}
+#endif
+
 namespace {
 
 std::recursive_mutex libraries;

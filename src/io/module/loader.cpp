@@ -41,6 +41,11 @@ std::vector<fs::path> candidates() {
 }
 
 const Module* find_module(const std::string& needed_for) {
+#ifdef EIGENSTEP_WITHOUT_HDF5
+  fail(needed_for,
+       "this build has no HDF5 or no pugixml, and so reads no HDF5, ISMRMRD or MATLAB file; install them and "
+       "build again");
+#endif
   std::string reason = "it was not found";
   for (const fs::path& path : candidates()) {
     if (void* handle = dlopen(path.c_str(), RTLD_LAZY | RTLD_LOCAL)) {
@@ -54,6 +59,12 @@ const Module* find_module(const std::string& needed_for) {
 }
 
 }  // namespace
+
+void require_ismrmrd_writer([[maybe_unused]] const std::string& needed_for) {
+#if defined(EIGENSTEP_WITHOUT_HDF5) || defined(EIGENSTEP_WITHOUT_ISMRMRD)
+  fail(needed_for, "this build has no ISMRMRD library, and so cannot write this format; choose another");
+#endif
+}
 
 const Module& load_module(const std::string& needed_for) {
   static const Module* const module = find_module(needed_for);

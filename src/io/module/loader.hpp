@@ -77,5 +77,7 @@ struct Module {
 
 /// Throws Error, about the file `needed_for`, if the module cannot be found.
 const Module& load_module(const std::string& needed_for);
+/// Throws Error if this build was made without the library that writes ISMRMRD files.
+void require_ismrmrd_writer(const std::string& needed_for);
 
 }  // namespace eigenstep::io

@@ -42,6 +42,7 @@ Hdf5File open_hdf5(const std::string& path) {
 }
 
 void write_ismrmrd(OutputFile& file, const RawData& raw) {
+  require_ismrmrd_writer(file.path());
   file.append(load_module(file.path()).encode_ismrmrd(raw));
 }
 

@@ -62,7 +62,7 @@ void write_ismrmrd_images(OutputFile& file, const ArraySource& array, const Writ
          "instead",
          shape.to_string(), longest);
   }
-  require_memory(2.0 * static_cast<double>(shape.size()) * sizeof(Complex), file.path() + ": the file");
+  require_memory_alone(2.0 * static_cast<double>(shape.size()) * sizeof(Complex), file.path() + ": the file");
   const Geometry& geometry = options.geometry;
   ImageSeries series{.name = file.path(),
                      .space = {shape.extent()},

@@ -1,6 +1,6 @@
 #include "mri/models/non_cartesian.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "mri/models/problem.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <eigenstep/maps.hpp>
 #include <eigenstep/schedule.hpp>

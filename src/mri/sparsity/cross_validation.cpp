@@ -1,6 +1,6 @@
 #include "mri/sparsity/cross_validation.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <deque>

@@ -1,6 +1,6 @@
 #include "mri/sparsity/penalties.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "proximal/total_variation.hpp"
 
