@@ -123,7 +123,8 @@ class Compare final : public Command {
 
   void compare_on_matrix(Job& job) {
     const std::vector<Method> methods = chosen(all_methods(), method_named);
-    MatrixInput input = load_matrix_input(job, input_name_, right_hand_side_, first_guess_);
+    MatrixInput input = load_matrix_input(job, input_name_, right_hand_side_, first_guess_,
+                                          choose_box_order(job, input_name_, checkpoints_));
     if (input.columns > 1) {
       io::fail(right_hand_side_.empty() ? input_name_ : right_hand_side_,
                "holds {} right-hand sides, and compare takes one; name a file with one column as RHS",

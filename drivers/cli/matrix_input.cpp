@@ -15,7 +15,7 @@ std::string_view generator_of(std::string_view argument) {
   return name != argument && (name == "laplace7" || name == "laplace27" || name == "stencil7") ? name : "";
 }
 
-AnyMatrix generate(const std::string& argument, const Communicator& ranks) {
+AnyMatrix generate(const std::string& argument, const Communicator& ranks, bool in_boxes) {
   const std::string_view generator = generator_of(argument);
   const char* last = argument.data() + argument.size();
   Index side = 0;
@@ -25,7 +25,7 @@ AnyMatrix generate(const std::string& argument, const Communicator& ranks) {
   }
   const Grid grid{side, side, side};
   check_matrix_size(point_count(grid), point_count(grid), sizeof(double), ranks);
-  if (generator == "stencil7") return AnyMatrix(Stencil7<double>(grid, ranks));
+  if (generator == "stencil7") return AnyMatrix(BoxStencil<double>(BoxOrder(grid, in_boxes), ranks));
   return AnyMatrix(generator == "laplace7" ? laplace7<double>(grid, ranks) : laplace27<double>(grid, ranks),
                    true);
 }
@@ -62,8 +62,9 @@ Buffer<double> first_guesses(std::optional<io::VectorFile> file, const Space& sp
 }
 
 MatrixInput load_system(Job& job, const std::string& argument, io::Wanted wanted,
-                        std::optional<io::VectorFile> b_file, std::optional<io::VectorFile> x_file) {
-  io::MatrixFile file = load_matrix(argument, wanted, job.world());
+                        std::optional<io::VectorFile> b_file, std::optional<io::VectorFile> x_file,
+                        bool in_boxes) {
+  io::MatrixFile file = load_matrix(argument, wanted, job.world(), in_boxes);
   AnyMatrix& matrix = file.matrix;
   if (file.right_hand_side) {
     b_file = std::move(file.right_hand_side);
@@ -82,7 +83,12 @@ MatrixInput load_system(Job& job, const std::string& argument, io::Wanted wanted
   const std::optional<std::string> b_name = b_file ? std::optional(b_file->name()) : std::nullopt;
   Buffer<double> b =
       b_file ? std::move(*b_file).distribute(matrix.range(), "rows") : matrix.product_with_ones();
+  const bool has_guess = x_file.has_value();
   Buffer<double> x = first_guesses(std::move(x_file), matrix.domain(), columns);
+  if (const BoxStencil<double>* stencil = matrix.forms<double>().stencil()) {
+    if (b_name) b = stencil->order().from_natural(b, stencil->space(), columns);
+    if (has_guess) x = stencil->order().from_natural(x, stencil->space(), columns);
+  }
   describe(job, argument, matrix);
   for (const std::string& note : file.notes) job.note("  " + note);
   if (wanted == io::Wanted::system && b_name) job.report()["matrix"]["right_hand_side"] = *b_name;
@@ -121,8 +127,19 @@ bool names_a_matrix(const std::string& argument, const Communicator& ranks) {
   return ranks.gather(answer)[0] != 0;
 }
 
-io::MatrixFile load_matrix(const std::string& argument, io::Wanted wanted, const Communicator& ranks) {
-  if (!generator_of(argument).empty()) return {generate(argument, ranks)};
+void MatrixInput::restore_order_of_x() {
+  if (const BoxStencil<double>* stencil = matrix.forms<double>().stencil())
+    x = stencil->order().to_natural(x, stencil->space(), columns);
+}
+
+bool choose_box_order(Job& job, const std::string& argument, Checkpoints& checkpoints) {
+  checkpoints.open(job);
+  return generator_of(argument) == "stencil7" && checkpoints.allow_box_order();
+}
+
+io::MatrixFile load_matrix(const std::string& argument, io::Wanted wanted, const Communicator& ranks,
+                           bool in_boxes) {
+  if (!generator_of(argument).empty()) return {generate(argument, ranks, in_boxes)};
   ranks.together([&] {
     const std::string file = io::file_of(argument);
     if (file.find(':') == file.npos || access(file.c_str(), F_OK) == 0) return;
@@ -133,17 +150,17 @@ io::MatrixFile load_matrix(const std::string& argument, io::Wanted wanted, const
 }
 
 MatrixInput load_matrix_input(Job& job, const std::string& argument) {
-  return load_system(job, argument, io::Wanted::matrix, std::nullopt, std::nullopt);
+  return load_system(job, argument, io::Wanted::matrix, std::nullopt, std::nullopt, true);
 }
 
 MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::string& right_hand_side,
-                              const std::string& first_guess) {
+                              const std::string& first_guess, bool in_boxes) {
   // The vectors come first, since they are quick and a mistake in one should not wait for the matrix.
   std::optional<io::VectorFile> b_file, x_file;
   if (!right_hand_side.empty()) b_file.emplace(right_hand_side, job.world());
   if (!first_guess.empty()) x_file.emplace(first_guess, job.world(), io::Wanted::first_guess);
   const io::Wanted wanted = b_file ? io::Wanted::matrix : io::Wanted::system;
-  return load_system(job, argument, wanted, std::move(b_file), std::move(x_file));
+  return load_system(job, argument, wanted, std::move(b_file), std::move(x_file), in_boxes);
 }
 
 }  // namespace eigenstep::cli

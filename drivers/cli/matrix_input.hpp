@@ -2,7 +2,7 @@
 // Every rank must make each call.
 #pragma once
 
-#include "common/job.hpp"
+#include "common/checkpoints.hpp"
 #include "io/matrices/matrix_files.hpp"
 #include "sparse/matrix/any_matrix.hpp"
 
@@ -15,6 +15,9 @@ struct MatrixInput {
   Buffer<double> b, x;
   /// The count of right-hand sides.
   Index columns = 1;
+
+  /// Puts x in the order that a file has. A stencil's vectors are held in another.
+  void restore_order_of_x();
 };
 
 /// What the help says of the argument.
@@ -28,13 +31,17 @@ std::vector<std::string> matrix_files(const std::string& argument);
 /// not counted, since it may be a scan. The root decides for all `ranks`.
 bool names_a_matrix(const std::string& argument, const Communicator& ranks = {});
 
-io::MatrixFile load_matrix(const std::string& argument, io::Wanted wanted, const Communicator& ranks);
+/// Whether `argument` is a stencil whose vectors are to be in box order. It opens the checkpoints for that.
+bool choose_box_order(Job& job, const std::string& argument, Checkpoints& checkpoints);
+
+io::MatrixFile load_matrix(const std::string& argument, io::Wanted wanted, const Communicator& ranks,
+                           bool in_boxes = true);
 
 /// Reads the matrix and any vectors; if one is complex, all become so. With no `right_hand_side`, it takes
 /// one that the matrix's file holds. It notes the sizes in the summary and the report, and ends the phase
 /// "read".
 MatrixInput load_matrix_input(Job& job, const std::string& argument, const std::string& right_hand_side,
-                              const std::string& first_guess);
+                              const std::string& first_guess, bool in_boxes);
 /// The same for the matrix alone.
 MatrixInput load_matrix_input(Job& job, const std::string& argument);
 

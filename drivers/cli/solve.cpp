@@ -76,8 +76,9 @@ class SolveCommand final : public Command {
 
   ExitCode run(Job& job) override {
     if (!output_.empty()) io::check_vector_output(output_);
+    const bool in_boxes = choose_box_order(job, matrix_, solver_.checkpoints());
     const Options options = solver_.options(job);
-    MatrixInput input = load_matrix_input(job, matrix_, right_hand_side_, first_guess_);
+    MatrixInput input = load_matrix_input(job, matrix_, right_hand_side_, first_guess_, in_boxes);
     if (lambda_is_auto_) choose_penalty(job, input);
     choices_.method = solver_.method_name().value_or("auto");
     choices_.precision = solver_.precision();
@@ -102,6 +103,7 @@ class SolveCommand final : public Command {
     if (solver.lambda()) report_norms(job, solver.norms(input.b, input.x, input.columns));
 
     if (!output_.empty()) {
+      input.restore_order_of_x();
       io::add_vector(job.outputs(), output_, input.matrix.domain(), input.x, input.columns);
       job.end_phase("write");
     }

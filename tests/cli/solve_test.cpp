@@ -283,7 +283,12 @@ TEST_F(Solve, WritesTheSameBytesOnAnyThreadsAndRanks) {
     EXPECT_TRUE(read("x.txt") == alone) << second.front();
   };
   expect_same({"A.mtx"}, {"A.mtx"}, {.ranks = 4});
-  expect_same({"laplace7:35"}, {"stencil7:35"}, {.ranks = 3});
+  // The stencil holds its vectors in another order.
+  std::string ramp;
+  for (int i = 0; i < 43 * 43 * 43; ++i) ramp += std::to_string(i) + '\n';
+  write("ramp.txt", ramp);
+  expect_same({"laplace7:43", "ramp.txt", "--x0", "ramp.txt", "--precond", "none"},
+              {"stencil7:43", "ramp.txt", "--x0", "ramp.txt", "--precond", "none"}, {.ranks = 3});
   expect_same({"laplace27:35", "--precond", "ic"}, {"laplace27:35", "--precond", "ic"},
               {.ranks = 2, .threads = 2});
 }

@@ -12,6 +12,7 @@
 
 #include "core/parallel.hpp"
 #include "core/random.hpp"
+#include "sparse/matrix/box_stencil.hpp"
 #include "sparse/storage/packed_matrix.hpp"
 #include "sparse/storage/scalars.hpp"
 #include "support/errors.hpp"
@@ -274,6 +275,37 @@ TEST(StencilOnRanks, HasTheBitsOfItsMatrix) {
     expect_product(laplace7<double>(grid, world()), {});
   }
   EXPECT_ERROR(Stencil7<float>({4, 0, 4}), "no points");
+}
+
+TEST(StencilOnRanks, HasThoseBitsInBoxOrderToo) {
+  const StencilWeights weights{7.3, {-1.1, -0.7, -0.3}};
+  for (const Grid grid :
+       {Grid{1, 1, 1}, {1, 40, 50}, {13, 11, 17}, {67, 65, 9}, {1100, 9, 4}, {64, 80, 7}, {3, 3000, 4}}) {
+    const Index size = point_count(grid);
+    const std::vector<double> x = random_vector<double>(size, 1);
+    const std::vector<double> expected = plain_product(stencil_entries(grid, weights), x, size);
+    for (const bool in_boxes : {false, true}) {
+      const BoxStencil<double> A(BoxOrder(grid, in_boxes), world(), weights);
+      const Buffer<double> in = A.order().from_natural(own_part(x, A.space()), A.space());
+      Buffer<double> out(in.size());
+      A.apply(in, out);
+      EXPECT_TRUE(std::ranges::equal(A.order().to_natural(out, A.space()), own_part(expected, A.space())))
+          << grid[0] << " x " << grid[1] << " x " << grid[2];
+    }
+  }
+}
+
+TEST(BoxOrder, GivesEachOf64RanksASquareOfLines) {
+  constexpr Index side = 128, blocks_a_plane = side * side / Block::capacity,
+                  share = blocks_a_plane * side / 64;
+  const BoxOrder order({side, side, side});
+  for (Index place = 0; place < 64 * share; ++place) {
+    const Index block = order.block_at(place), corner = order.block_at(place / share * share);
+    ASSERT_EQ(order.place_of(block), place);
+    // A block is four lines, so this is the same square of 16 x 16.
+    ASSERT_EQ(block / blocks_a_plane / 16, corner / blocks_a_plane / 16);
+    ASSERT_EQ(block % blocks_a_plane / 4, corner % blocks_a_plane / 4);
+  }
 }
 
 template <class Scalar>

@@ -95,10 +95,18 @@ Journal* Checkpoints::journal() const { return folder_.get(); }
 
 const std::atomic<bool>* Checkpoints::cancel() const { return folder_ ? &stop_request() : nullptr; }
 
-Result Checkpoints::solve_part(Job& job, const std::string& name, Options options,
+bool Checkpoints::allow_box_order() {
+  constexpr std::string_view prefix = "boxes-";
+  if (folder_ && folder_->has_any("") && !folder_->has_any(prefix)) return false;
+  prefix_ = prefix;
+  return true;
+}
+
+Result Checkpoints::solve_part(Job& job, const std::string& part, Options options,
                                std::vector<Progress>& history,
                                FunctionRef<Result(const Options&)> solve) const {
   if (!folder_) return solve(options);
+  const std::string name = name_of(part);
   const auto visit = [](Archive& archive, Result& result, std::vector<Progress>& course) {
     archive_result(archive, result);
     archive_history(archive, course);

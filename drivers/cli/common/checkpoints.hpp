@@ -24,9 +24,14 @@ class Checkpoints {
   Journal* journal() const;
   const std::atomic<bool>* cancel() const;
 
+  /// For a job whose vectors are in box order, which gets parts of other names. Returns false, and changes
+  /// nothing, if the job was begun in the natural order.
+  bool allow_box_order();
+  std::string name_of(const std::string& part) const { return prefix_ + part; }
+
   /// For a job of several solves whose solutions are not wanted: the result and `history` of the one called
-  /// `name`, from an earlier run or else by `solve`. The options' observer fills `history`.
-  Result solve_part(Job& job, const std::string& name, Options options, std::vector<Progress>& history,
+  /// `part`, from an earlier run or else by `solve`. The options' observer fills `history`.
+  Result solve_part(Job& job, const std::string& part, Options options, std::vector<Progress>& history,
                     FunctionRef<Result(const Options&)> solve) const;
 
   /// For a job that was cancelled: makes sure that it is saved, and says so. Every rank must call it.
@@ -38,6 +43,7 @@ class Checkpoints {
   void report(Job& job) const;
 
   std::optional<std::string> path_;
+  std::string prefix_;
   double interval_ = 300;
   std::optional<double> time_limit_;
   std::shared_ptr<io::CheckpointFolder> folder_;

@@ -114,7 +114,8 @@ Options SolverOptions::options(Job& job) {
   checkpoints_.open(job);
   options.cancel = checkpoints_.cancel();
   if (Journal* journal = checkpoints_.journal()) {
-    options.checkpointer = &checkpointer_.emplace(*journal, "solve", job.world(), history_);
+    options.checkpointer =
+        &checkpointer_.emplace(*journal, checkpoints_.name_of("solve"), job.world(), history_);
   }
   options.observer = [this, &job](const Progress& progress) {
     if (job.wants_report() || checkpointer_) history_.push_back(progress);

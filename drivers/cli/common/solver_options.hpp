@@ -33,7 +33,7 @@ class SolverOptions {
   Options options(Job& job);
   std::span<const Progress> history() const { return history_; }
   /// `options` has opened them.
-  const Checkpoints& checkpoints() const { return checkpoints_; }
+  Checkpoints& checkpoints() { return checkpoints_; }
 
   /// Summarises the solve, fills the report and gives the exit code. If the tolerance was not met, it says
   /// why and what to try. After ExitCode::checkpointed, the subcommand must write no output.

@@ -44,8 +44,8 @@ class MatrixAndAdjoint final : public LeastSquaresOperator<Real> {
 };
 
 MatrixForms<float>::Stored rounded(const MatrixForms<double>& matrix) {
-  if (const Stencil7<double>* stencil = matrix.stencil()) {
-    return Stencil7<float>(stencil->grid(), stencil->space().communicator(), stencil->weights());
+  if (const BoxStencil<double>* stencil = matrix.stencil()) {
+    return BoxStencil<float>(stencil->order(), stencil->space().communicator(), stencil->weights());
   }
   try {
     if (matrix.real()) return convert<float>(*matrix.real());

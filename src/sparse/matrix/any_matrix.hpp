@@ -2,10 +2,10 @@
 // Every rank must make each call.
 #pragma once
 
-#include <eigenstep/stencil.hpp>
-
 #include <string>
 #include <variant>
+
+#include "sparse/matrix/box_stencil.hpp"
 
 namespace eigenstep {
 
@@ -13,14 +13,14 @@ namespace eigenstep {
 template <class Real>
 class MatrixForms {
  public:
-  using Stored = std::variant<SparseMatrix<Real>, SparseMatrix<std::complex<Real>>, Stencil7<Real>>;
+  using Stored = std::variant<SparseMatrix<Real>, SparseMatrix<std::complex<Real>>, BoxStencil<Real>>;
 
   explicit MatrixForms(Stored stored) : stored_(std::move(stored)) {}
 
   /// Each is null unless the matrix is of that kind.
   const SparseMatrix<Real>* real() const { return std::get_if<0>(&stored_); }
   const SparseMatrix<std::complex<Real>>* complex() const { return std::get_if<1>(&stored_); }
-  const Stencil7<Real>* stencil() const { return std::get_if<2>(&stored_); }
+  const BoxStencil<Real>* stencil() const { return std::get_if<2>(&stored_); }
 
   const Space& range() const {
     return real() ? real()->range() : complex() ? complex()->range() : stencil()->space();

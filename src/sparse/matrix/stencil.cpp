@@ -5,48 +5,9 @@
 #include <algorithm>
 #include <string>
 
-#include "core/clones.hpp"
+#include "sparse/matrix/stencil_kernel.hpp"
 
 namespace eigenstep {
-namespace {
-
-/// Seven runs of x, in the order of their columns, and their weights.
-template <class Real>
-struct Terms {
-  std::array<const Real*, 7> runs;
-  std::array<Real, 7> weights;
-};
-
-template <class Real>
-[[gnu::always_inline]] inline void sum_terms(const Terms<Real> terms, Index count, Real* y) {
-#pragma omp simd
-  for (Index i = 0; i < count; ++i) {
-    Real sum = 0;
-#pragma GCC unroll 7
-    for (int k = 0; k < 7; ++k) sum += terms.weights[k] * terms.runs[k][i];
-    y[i] = sum;
-  }
-}
-
-EIGENSTEP_CLONES void combine(const Terms<float>& terms, Index count, float* y) {
-  sum_terms(terms, count, y);
-}
-
-EIGENSTEP_CLONES void combine(const Terms<double>& terms, Index count, double* y) {
-  sum_terms(terms, count, y);
-}
-
-/// One point at the end of a line, where a neighbour is missing.
-template <class Real>
-Real combine_at_end(const Terms<Real>& terms, Index i, bool has_previous, bool has_next) {
-  Real sum = 0;
-  for (int k = 0; k < 7; ++k) {
-    if ((k != 2 || has_previous) && (k != 4 || has_next)) sum += terms.weights[k] * terms.runs[k][i];
-  }
-  return sum;
-}
-
-}  // namespace
 
 template <class Real>
 Stencil7<Real>::Stencil7(const Grid& grid, const Communicator& ranks, const StencilWeights& weights)
@@ -125,37 +86,17 @@ bool Stencil7<Real>::is_interior(Block block) const {
   return block.first >= plane && block.first + block.size + plane <= space_.local_size();
 }
 
-/// A plane's first line, its inner lines and its last line are each one run, whose lines' ends are then
-/// redone.
 template <class Real>
 void Stencil7<Real>::multiply_block(Block block, const Real* x, Real* y) const {
-  static constexpr std::array<Real, Block::capacity> zeros{};
-  const Index line = grid_[0], plane = line * grid_[1];
-  const auto weight = [&](int axis) { return static_cast<Real>(weights_.neighbours[axis]); };
-  const auto centre = static_cast<Real>(weights_.centre);
-  Terms<Real> terms{.weights = {weight(2), weight(1), weight(0), centre, weight(0), weight(1), weight(2)}};
-
-  for (Index first = block.first, last = first + block.size; first < last;) {
-    const Index in_plane = (space_.first() + first) % plane, i = in_plane % line;
-    const bool has_previous = in_plane >= line, has_next = in_plane < plane - line;
-    const Index count = std::min(last - first, has_previous && has_next ? plane - line - in_plane : line - i);
-    const auto run = [&](Index offset) {
-      const Index start = first + offset;
-      if (start >= 0 && start + count <= space_.local_size()) return x + start;
-      const Window& window = windows_[start < 0 ? 0 : 1];
-      return &window.values[space_.first() + start - window.first];
-    };
-    const Real* previous_line = has_previous ? run(-line) : zeros.data();
-    const Real* next_line = has_next ? run(line) : zeros.data();
-    terms.runs = {run(-plane), previous_line, run(-1), run(0), run(1), next_line, run(plane)};
-    combine(terms, count, y + first);
-    for (Index start = -i; start < count; start += line) {
-      const Index end = start + line - 1;
-      if (start >= 0) y[first + start] = combine_at_end(terms, start, false, line > 1);
-      if (end < count) y[first + end] = combine_at_end(terms, end, line > 1, false);
-    }
-    first += count;
-  }
+  const auto run_at = [&](Index offset) {
+    const Index start = block.first + offset;
+    if (start >= 0 && start + block.size <= space_.local_size()) return x + start;
+    const Window& window = windows_[start < 0 ? 0 : 1];
+    return &window.values[space_.first() + start - window.first];
+  };
+  std::array<const Real*, 7> runs{};
+  std::ranges::transform(stencil_offsets(grid_), runs.begin(), run_at);
+  multiply_points(grid_, weights_, runs, space_.first() + block.first, block.size, y + block.first);
 }
 
 template class Stencil7<float>;

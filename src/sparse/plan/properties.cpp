@@ -107,7 +107,7 @@ MatrixProperties properties_of_entries(const SparseMatrix<Scalar>& matrix) {
 }
 
 /// The only stencil that reaches here is the Laplacian.
-MatrixProperties properties_of_stencil(const Stencil7<double>& stencil) {
+MatrixProperties properties_of_stencil(const BoxStencil<double>& stencil) {
   const double centre = stencil.weights().centre;
   MatrixProperties properties{.rows = stencil.space().size(),
                               .entries = 7 * stencil.space().size(),
