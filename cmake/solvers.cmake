@@ -24,7 +24,7 @@ list(JOIN method_headers "" method_headers)
 file(CONFIGURE OUTPUT generated/every_method.hpp CONTENT "${method_headers}")
 set_property(SOURCE src/solvers/methods.cpp PROPERTY INCLUDE_DIRECTORIES ${PROJECT_BINARY_DIR}/generated)
 target_include_directories(eigenstep_solvers SYSTEM PRIVATE ${SPECTRA_INCLUDE_DIR})
-target_link_libraries(eigenstep_solvers PUBLIC Eigen3::Eigen PRIVATE OpenMP::OpenMP_CXX)
+target_link_libraries(eigenstep_solvers PUBLIC Eigen3::Eigen PRIVATE OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})
 set_property(SOURCE src/core/version.cpp PROPERTY COMPILE_DEFINITIONS EIGENSTEP_VERSION="${PROJECT_VERSION}")
 
 if(EIGENSTEP_MPI)

@@ -43,7 +43,9 @@ void start(Ranks& ranks, const std::vector<std::string>& words) {
   });
   // Starting MPI takes long enough for a scheduler's signal to arrive meanwhile.
   if (saves_work) treat_signals_as_requests();
-  ranks.start();
+  ranks.start(std::any_of(words.begin(), words.end(), [](std::string_view word) {
+    return word == "hypre" || word == "--precond=hypre";
+  }));
   handle_signals();
   if (saves_work) treat_signals_as_requests();
 }

@@ -63,15 +63,26 @@ class SolveCommand final : public Command {
     arguments.add("--x0", first_guess_, "The first guess (default: zero)").called("FILE").input(matrix_files);
     arguments
         .add("--precond", choices_.preconditioner,
-             "The preconditioner; ic is incomplete Cholesky, ilu is ILU(0) and ilut is threshold ILU")
+             "The preconditioner; ic is incomplete Cholesky, ilu is ILU(0), ilut is threshold ILU, amg is "
+             "algebraic multigrid, and hypre is BoomerAMG")
         .one_of({preconditioner_names.begin(), preconditioner_names.end()})
         .default_text = "to suit the method";
+    arguments
+        .add("--block-size", choices_.multigrid.block_size,
+             "For multigrid: the consecutive unknowns of one node")
+        .called("N")
+        .within(1, 32)
+        .default_text = "from the pattern";
+    arguments
+        .add("--near-null", near_null_space_,
+             "For multigrid: the near-null space, such as the rigid-body modes, a vector in each column")
+        .called("FILE")
+        .input(matrix_files);
     declare_lambda(arguments, choices_.lambda, lambda_is_auto_, "Minimise |Ax - b|^2 + lambda |x|^2");
     solver_.declare(arguments, true);
     arguments.example("eigenstep solve A.mtx b.txt -o x.txt", "Solve A x = b");
     arguments.example("eigenstep solve A.npz b.npy --lambda 0.01 -o x.npy", "Least squares with a penalty");
-    arguments.example("mpirun -n 4 eigenstep solve laplace7:200 --precond ic",
-                      "A Poisson problem on four ranks");
+    arguments.example("mpirun -n 4 eigenstep solve laplace7:200", "A Poisson problem on four ranks");
   }
 
   ExitCode run(Job& job) override {
@@ -79,6 +90,7 @@ class SolveCommand final : public Command {
     const bool in_boxes = choose_box_order(job, matrix_, solver_.checkpoints());
     const Options options = solver_.options(job);
     MatrixInput input = load_matrix_input(job, matrix_, right_hand_side_, first_guess_, in_boxes);
+    if (!near_null_space_.empty()) read_near_null_space(job, input.matrix.domain());
     if (lambda_is_auto_) choose_penalty(job, input);
     choices_.method = solver_.method_name().value_or("auto");
     choices_.precision = solver_.precision();
@@ -111,6 +123,15 @@ class SolveCommand final : public Command {
   }
 
  private:
+  void read_near_null_space(Job& job, const Space& space) {
+    io::VectorFile file(near_null_space_, job.world());
+    const Index count = file.columns_in(space, "columns"), size = space.local_size();
+    const Buffer<double> all = std::move(file).distribute(space, "columns");
+    for (Index k = 0; k < count; ++k)
+      choices_.multigrid.near_null_space.emplace_back(all.begin() + k * size, all.begin() + (k + 1) * size);
+    job.end_phase("read");
+  }
+
   void choose_penalty(Job& job, MatrixInput& input) {
     if (input.columns > 1) throw Error("--lambda auto takes one right-hand side; give lambda as a number");
     const LambdaChoice choice =
@@ -131,7 +152,7 @@ class SolveCommand final : public Command {
                          norms[0], norms[1]));
   }
 
-  std::string matrix_, right_hand_side_, output_, first_guess_;
+  std::string matrix_, right_hand_side_, output_, first_guess_, near_null_space_;
   SparseChoices choices_;
   bool lambda_is_auto_ = false;
   SolverOptions solver_{1e-8, Precision::float64};

@@ -2,8 +2,8 @@
 // goes on to others if they stall, and estimates the error.
 #pragma once
 
+#include <eigenstep/multigrid.hpp>
 #include <eigenstep/result.hpp>
-#include <eigenstep/sparse.hpp>
 
 #include <string>
 
@@ -19,6 +19,7 @@ struct SparseChoices {
   std::optional<double> lambda;
   /// Of the iterations and of x. The verdict is always on the system as it was given.
   Precision precision = Precision::float64;
+  MultigridOptions multigrid;
 };
 
 /// One stage of a solve.

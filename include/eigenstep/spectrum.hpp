@@ -4,6 +4,7 @@
 #include <eigenstep/operator.hpp>
 
 #include <optional>
+#include <string>
 #include <vector>
 
 namespace eigenstep {
@@ -15,6 +16,8 @@ enum class SpectrumMethod {
   spectra,
   /// The Lanczos recurrence on distributed vectors.
   recurrence,
+  /// A block method with a preconditioner, which only sparse_spectrum chooses.
+  lobpcg,
 };
 
 std::string_view name(SpectrumMethod method);
@@ -35,6 +38,9 @@ struct SpectrumOptions {
   std::optional<SpectrumMethod> method;
   /// 0 takes OpenMP's count.
   int threads = 0;
+  /// For sparse_spectrum: how many eigenvalues to find nearest to `shift`.
+  Index nearest = 0;
+  double shift = 0;
 };
 
 struct Eigenpair {
@@ -56,6 +62,10 @@ struct Spectrum {
   SpectrumMethod method = SpectrumMethod::dense;
   Index products = 0;
   Index reductions = 0;
+  /// The nearest to the shift first.
+  std::vector<Eigenpair> nearest;
+  /// "amg", "cholesky" or "lu", if one served the end near zero or the shift. `method` found the rest.
+  std::string preconditioner;
 
   bool converged() const;
 };

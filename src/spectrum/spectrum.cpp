@@ -7,6 +7,7 @@
 
 #include "core/parallel.hpp"
 #include "spectrum/end_search.hpp"
+#include "spectrum/ends.hpp"
 #include "spectrum/whole_vectors.hpp"
 
 namespace eigenstep {
@@ -22,27 +23,6 @@ void require_dense_size(const Space& space) {
   throw Error("all eigenvalues are computed only for up to " +
               std::to_string(max_dense_size / reals_each(space)) + " unknowns, and this operator has " +
               std::to_string(space.size() / reals_each(space)));
-}
-
-void check(const Space& space, const SpectrumOptions& options) {
-  const Index order = space.size() / reals_each(space);
-  if (order == 0) throw Error("an empty operator has no eigenvalues");
-  if (std::min(options.smallest, options.largest) < 0 ||
-      std::max(options.smallest, options.largest) > order) {
-    throw Error("the count of eigenvalues must be between 0 and the operator's order, " +
-                std::to_string(order));
-  }
-  if (!(options.tolerance >= 0 && options.tolerance <= 1))
-    throw Error("the tolerance must be between 0 and 1");
-  if (options.max_steps < 1) throw Error("Lanczos needs at least one step");
-}
-
-SpectrumMethod choose_method(const Space& space, const SpectrumOptions& options) {
-  if (options.method) return *options.method;
-  // A search takes at least 64 products for each pair, and the dense matrix one for each real.
-  const Index wanted = options.smallest + options.largest;
-  if (space.size() <= std::clamp(64 * wanted, usual_dense_size, max_dense_size)) return SpectrumMethod::dense;
-  return space.size() <= max_spectra_size ? SpectrumMethod::spectra : SpectrumMethod::recurrence;
 }
 
 std::vector<Eigenpair> dense_end(const Space& space, const DenseSpectrum& dense, End end, Index count,
@@ -124,7 +104,42 @@ Spectrum spectrum_of(const NormalisedOperator& A, const SpectrumOptions& options
 
 }  // namespace
 
+void check_spectrum_options(const Space& space, const SpectrumOptions& options) {
+  const Index order = space.size() / reals_each(space);
+  if (order == 0) throw Error("an empty operator has no eigenvalues");
+  if (std::min({options.smallest, options.largest, options.nearest}) < 0 ||
+      std::max({options.smallest, options.largest, options.nearest}) > order) {
+    throw Error("the count of eigenvalues must be between 0 and the operator's order, " +
+                std::to_string(order));
+  }
+  if (!(options.tolerance >= 0 && options.tolerance <= 1))
+    throw Error("the tolerance must be between 0 and 1");
+  if (options.max_steps < 1) throw Error("Lanczos needs at least one step");
+  if (!std::isfinite(options.shift)) throw Error("the shift must be a finite number");
+  if (options.method == SpectrumMethod::lobpcg)
+    throw Error("lobpcg cannot be asked for: sparse_spectrum chooses it");
+}
+
+SpectrumMethod choose_method(const Space& space, const SpectrumOptions& options) {
+  if (options.method) return *options.method;
+  // A search takes at least 64 products for each pair, and the dense matrix one for each real.
+  const Index wanted = options.smallest + options.largest;
+  if (space.size() <= std::clamp(64 * wanted, usual_dense_size, max_dense_size)) return SpectrumMethod::dense;
+  return space.size() <= max_spectra_size ? SpectrumMethod::spectra : SpectrumMethod::recurrence;
+}
+
+std::optional<double> condition_of(const Spectrum& found) {
+  if (found.smallest.empty() || found.largest.empty()) return std::nullopt;
+  const Eigenpair &lowest = found.smallest[0], &highest = found.largest[0];
+  const bool is_lowest_nearer = std::abs(lowest.value) < std::abs(highest.value);
+  const Eigenpair &nearer = is_lowest_nearer ? lowest : highest,
+                  &further = is_lowest_nearer ? highest : lowest;
+  const double blur = rounding_blur * std::numeric_limits<double>::epsilon() * std::abs(further.value);
+  return condition_of(lowest.value, highest.value, std::min(nearer.error_bound, blur));
+}
+
 std::string_view name(SpectrumMethod method) {
+  if (method == SpectrumMethod::lobpcg) return "lobpcg";
   if (method == SpectrumMethod::dense) return "dense";
   return method == SpectrumMethod::spectra ? "spectra" : "recurrence";
 }
@@ -132,12 +147,14 @@ std::string_view name(SpectrumMethod method) {
 bool Spectrum::converged() const {
   const auto has_converged = [](const Eigenpair& pair) { return pair.converged; };
   return std::all_of(smallest.begin(), smallest.end(), has_converged) &&
-         std::all_of(largest.begin(), largest.end(), has_converged);
+         std::all_of(largest.begin(), largest.end(), has_converged) &&
+         std::all_of(nearest.begin(), nearest.end(), has_converged);
 }
 
 template <class Real>
 Spectrum spectrum(const Operator<Real>& A, const SpectrumOptions& options) {
-  check(A.space(), options);
+  check_spectrum_options(A.space(), options);
+  if (options.nearest > 0) throw Error("a shift needs the entries of a matrix: call sparse_spectrum");
   const ThreadLimit limit(options.threads);
   return spectrum_of(NormalisedOperator(A), options);
 }

@@ -183,6 +183,12 @@ TEST_F(Checkpoint, EveryMethodResumesInSolveAndInRecon) {
   }
 }
 
+TEST_F(Checkpoint, EveryPreconditionerIsBuiltAgainToTheSameBytes) {
+  expect_same_after_stops({"solve", "laplace7:36", "-o", "out.npy"}, 3);
+  for (const char* preconditioner : {"amg", "ilu", "ilut"})
+    expect_same_after_stops(poisson + Words{"--method", "bicgstab", "--precond", preconditioner}, 2);
+}
+
 TEST_F(Checkpoint, FinishedTilesAndImagesAreNotSolvedAgain) {
   for (const Words& scan : {tiles(), slices()}) {
     const Words job = scan + Words{"--tol", "0", "--max-iter", "2", "--precision", "double"};

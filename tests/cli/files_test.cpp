@@ -84,7 +84,8 @@ TEST_F(Files, InfoDescribesMatricesAndVectors) {
 TEST_F(Files, SpokesWithoutTheirTrajectoryAreDoubted) {
   for (const std::string sampling : {"radial", "regular"}) {
     ASSERT_TRUE(succeeded(run({"simulate", ".", "--size", "32", "32", "-R", "2", "--sampling", sampling})));
-    EXPECT_EQ(run({"info", "kspace"}).output.find("--traj") != std::string::npos, sampling == "radial");
+    const std::string messages = run({"recon", "kspace", "image"}).messages;
+    EXPECT_EQ(messages.find("trajectory") != std::string::npos, sampling == "radial") << messages;
   }
 }
 

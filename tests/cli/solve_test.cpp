@@ -293,6 +293,54 @@ TEST_F(Solve, WritesTheSameBytesOnAnyThreadsAndRanks) {
               {.ranks = 2, .threads = 2});
 }
 
+TEST_F(Solve, BoomerAmgIsLoadedWhenItIsAskedFor) {
+  if (!has_mpi()) GTEST_SKIP() << "it needs MPI";
+  for (const int ranks : {1, 2}) {
+    const test::Outcome outcome = solve({"laplace7:20", "--precond", "hypre"}, {.ranks = ranks});
+    if (outcome.messages.find("hypre could not be loaded") != std::string::npos)
+      GTEST_SKIP() << "it needs hypre";
+    ASSERT_TRUE(succeeded(outcome));
+    EXPECT_LE(result().number("iterations"), 25);
+    expect_x(std::vector(8000, 1.0), 1e-6);
+  }
+}
+
+TEST_F(Solve, TakesANearNullSpaceThatFitsTheMatrix) {
+  write_vector("ones.txt", std::vector(8000, 1.0));
+  ASSERT_TRUE(succeeded(solve({"laplace7:20", "--precond", "amg", "--near-null", "ones.txt"})));
+  expect_x(std::vector(8000, 1.0), 1e-6);
+  EXPECT_TRUE(refused(solve({"laplace7:21", "--precond", "amg", "--near-null", "ones.txt"}), "ones.txt"));
+  EXPECT_TRUE(refused(solve({"laplace7:20", "--precond", "amg", "--block-size", "3"}), "8000 rows"));
+}
+
+TEST_F(Solve, TheSpectrumOfAnUnsymmetricMatrixLeadsWithItsOwnCondition) {
+  for (const double condition : {1e3, 1e10}) {
+    // A shuffled diagonal matrix, whose entries are its singular values.
+    write_matrix({{0, 1, 0}, {0, 0, 0.5}, {1 / condition, 0, 0}});
+    ASSERT_TRUE(succeeded(run({"spectrum", "A.mtx", "--report", "r.json"})));
+    EXPECT_NEAR(result().number("matrix_condition"), condition, 1e-6 * condition);
+    EXPECT_NEAR(result().number("singular_values/smallest/0") * condition, 1, 1e-6);
+    EXPECT_NEAR(result().number("smallest/0") * condition * condition, 1, 1e-5);
+  }
+}
+
+TEST_F(Solve, TheSpectrumOfANearlySymmetricMatrixIsItsEigenvalues) {
+  write_matrix({{2, 1 + 3e-8}, {1, 2}});
+  ASSERT_TRUE(succeeded(run({"spectrum", "A.mtx", "--report", "r.json"})));
+  EXPECT_NEAR(result().number("largest/0"), 3, 1e-6);
+}
+
+TEST_F(Solve, WritesTheModesNearAShiftWithUnitMass) {
+  write_matrix({{4, 0, 0}, {0, 4, 0}, {0, 0, 4}});
+  write("M.mtx", read("A.mtx"));
+  write_matrix(chain(3, 2));
+  ASSERT_TRUE(succeeded(run({"spectrum", "A.mtx", "--mass", "M.mtx", "--shift", "0.45", "--vectors", "x.txt",
+                             "--report", "r.json"})));
+  EXPECT_NEAR(result().number("nearest/0"), 0.5, 1e-12);
+  const double end = std::copysign(std::sqrt(0.125), x()[0]);
+  expect_x({end, 0, -end});
+}
+
 /// Matrices of the SuiteSparse collection.
 class SolveCollection : public Solve {
  protected:

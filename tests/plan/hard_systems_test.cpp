@@ -25,18 +25,6 @@ SparseResult expect_right(const TestSystem<Scalar>& system, const std::vector<Sc
   return result;
 }
 
-/// A grid whose first row is tied to zero, with a drift that makes it unsymmetric.
-template <class Scalar = double>
-TestSystem<Scalar> drifting_grid(Index side, Scalar drift) {
-  TestSystem<Scalar> system = free_grid<Scalar>(side);
-  for (Index i = 0; i < system.rows; ++i) {
-    system.add(i, i, i < side ? 1.0 + drift : drift);
-    if (i >= side) system.add(i, i - side, -drift);
-    system.b[i] = random_uniform(1, i) - 0.5;
-  }
-  return system;
-}
-
 TEST(HardSystem, OneHugeEntry) {
   TestSystem system(2);
   system.entries = {{0, 0, 1e9}, {0, 1, 1}, {1, 1, 1}};
@@ -234,16 +222,6 @@ TEST(IncompleteLu, IsExactWhereThereIsNoFillAndPermutesWithAThreshold) {
 }
 
 TEST(PlanOnRanks, GivesTheSameBitsOnAnyThreadsAndRanks) {
-  const auto expect_same = [](const auto& system, const SparseChoices& choices) {
-    auto alone = system.b, part = system.b;
-    const Options options{.tolerance = 1e-6, .max_iterations = 40, .threads = 1};
-    system.solve(alone, choices, options);
-    Options shared = options;
-    shared.threads = world().size() == 1 ? 2 : 1;
-    system.solve(part, choices, shared, world());
-    EXPECT_TRUE(std::equal(part.begin(), part.end(), alone.begin() + system.matrix(world()).first_row()))
-        << choices.method << " " << choices.preconditioner.value_or("");
-  };
   // The larger has two blocks of ILU(0), which straddle the ranks.
   const auto real = drifting_grid(185, 0.5);
   const auto complex = drifting_grid<std::complex<double>>(40, {0.5, 0.2});
@@ -253,8 +231,8 @@ TEST(PlanOnRanks, GivesTheSameBitsOnAnyThreadsAndRanks) {
                                                                  {"gmres", "jacobi"},
                                                                  {"bicgstab", "ilu"},
                                                                  {"bicgstab", "ilut"}}) {
-    expect_same(complex, choices);
-    if (choices.preconditioner == "ilu") expect_same(real, choices);
+    expect_same_bits_on_ranks(complex, choices, world());
+    if (choices.preconditioner == "ilu") expect_same_bits_on_ranks(real, choices, world());
   }
 }
 

@@ -9,6 +9,7 @@ import eigenstep
 import numpy as np
 import pytest
 import scipy.io
+import scipy.linalg
 from scipy import sparse
 from scipy.sparse import linalg
 
@@ -270,3 +271,32 @@ def test_a_singular_matrix_warns_that_the_solution_is_one_of_many():
     with pytest.warns(eigenstep.AccuracyWarning, match="one of many"):
         x, _ = eigenstep.solve([[1.0, 2.0], [3.0, 6.0]], [5, 15])
     np.testing.assert_allclose(x, [1, 2])
+
+
+def grid(n):
+    return sparse.kronsum(laplacian(n), laplacian(n), format="csr")
+
+
+@pytest.mark.parametrize("options", [{}, {"M": "amg"}, {"M": "amg", "near_null": np.ones((14400, 1))}])
+def test_multigrid_gives_superlus_solution(options):
+    A, b = grid(120), random_array(14400, float)
+    x, result = eigenstep.solve(A, b, **options)
+    assert result.iterations < 40
+    expected = linalg.spsolve(A.tocsc(), b)
+    assert np.linalg.norm(x - expected) < 1e-6 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("sigma", [0, 1.3])
+def test_modes_near_a_shift_are_lapacks(dtype, sigma):
+    turn = sparse.diags(np.exp(1j * np.arange(400)) if dtype is complex else np.ones(400))
+    K = (turn @ grid(20) @ turn.conj()).tocsr()
+    M = sparse.diags([0.2, 1 + np.arange(400) / 400, 0.2], [-1, 0, 1], shape=K.shape, format="csr")
+    found = eigenstep.spectrum(K, 4, M=M, sigma=sigma, return_eigenvectors=True, tol=1e-9)
+    exact = scipy.linalg.eigh(K.toarray(), M.toarray(), eigvals_only=True)
+    np.testing.assert_allclose(
+        found.nearest, sorted(exact, key=lambda value: abs(value - sigma))[:4], rtol=1e-9
+    )
+    V = found.nearest_vectors
+    np.testing.assert_allclose(V.conj().T @ M @ V, np.eye(4), atol=1e-9)
+    np.testing.assert_allclose(K @ V, M @ V * found.nearest, atol=1e-8)

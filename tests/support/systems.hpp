@@ -1,6 +1,7 @@
 // Small sparse systems, and plain arithmetic in long double to check their solutions with.
 #pragma once
 
+#include <gtest/gtest.h>
 #include <eigenstep/sparse_solver.hpp>
 
 #include <cmath>
@@ -101,6 +102,44 @@ TestSystem<Scalar> free_grid(
     if (i >= side) system.connect(i, i - side, conductivity(i / side));
   }
   return system;
+}
+
+/// A grid whose first row is tied to zero, with a drift that makes it unsymmetric.
+template <class Scalar = double>
+TestSystem<Scalar> drifting_grid(Index side, Scalar drift) {
+  TestSystem<Scalar> system = free_grid<Scalar>(side);
+  for (Index i = 0; i < system.rows; ++i) {
+    system.add(i, i, i < side ? 1.0 + drift : drift);
+    if (i >= side) system.add(i, i - side, -drift);
+    system.b[i] = random_uniform(1, i) - 0.5;
+  }
+  return system;
+}
+
+/// The same system with its unknowns numbered at random.
+inline TestSystem<double> shuffled(TestSystem<double> system) {
+  std::vector<Index> place(system.rows);
+  for (Index i = 0; i < system.rows; ++i) {
+    place[i] = i;
+    std::swap(place[i], place[static_cast<Index>(random_uniform(7, i) * static_cast<double>(i + 1))]);
+  }
+  for (auto& entry : system.entries) entry = {place[entry.row], place[entry.column], entry.value};
+  const std::vector<double> b = system.b;
+  for (Index i = 0; i < system.rows; ++i) system.b[place[i]] = b[i];
+  return system;
+}
+
+/// Compares one thread with all ranks, or with two threads if there is one rank.
+template <class Scalar>
+void expect_same_bits_on_ranks(const TestSystem<Scalar>& system, const SparseChoices& choices,
+                               const Communicator& ranks) {
+  std::vector<Scalar> alone, part;
+  Options options{.tolerance = 1e-6, .max_iterations = 40, .threads = 1};
+  system.solve(alone, choices, options);
+  options.threads = ranks.size() == 1 ? 2 : 1;
+  system.solve(part, choices, options, ranks);
+  EXPECT_TRUE(std::equal(part.begin(), part.end(), alone.begin() + system.matrix(ranks).first_row()))
+      << system.rows << " " << choices.method << " " << choices.preconditioner.value_or("");
 }
 
 inline std::vector<double> random_values(Index count, std::uint64_t seed) {

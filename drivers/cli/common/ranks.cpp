@@ -96,11 +96,12 @@ ExitCode agree(const Communicator& world, ExitCode code, const std::string& fail
 
 }  // namespace
 
-void Ranks::start() {
+void Ranks::start([[maybe_unused]] bool even_alone) {
 #ifdef EIGENSTEP_WITH_MPI
-  if (has_started_ || launch_.size == 1 || !launch_.can_join) return;
+  if (has_started_ || (launch_.size == 1 && !even_alone) || !launch_.can_join) return;
   start_mpi(launch_.speaks);
   has_started_ = true;
+  if (launch_.size == 1) return;
   world_ = make_communicator(MPI_COMM_WORLD);
   if (world_.size() > 1) launch_.speaks = world_.is_root();
 #endif

@@ -15,8 +15,9 @@ class Ranks {
   explicit Ranks(Launch launch = {}) : launch_(launch) {}
 
   /// Starts MPI only if a launcher started several processes, since MPI_Init takes longer than most jobs.
-  /// A launch allows only one start, so a request for help or the version does without.
-  void start();
+  /// A launch allows only one start, so a request for help or the version does without. A library
+  /// that needs MPI gets it `even_alone`.
+  void start(bool even_alone = false);
 
   /// Throws Error if the launched processes could not be joined: each would write the same files.
   const Communicator& world() const;

@@ -5,7 +5,9 @@
 
 #include "core/parallel.hpp"
 #include "operands.hpp"
+#include "sparse/eigenvalues/matrix_spectrum.hpp"
 #include "sparse/plan/matrix_solver.hpp"
+#include "spectrum/cancellable.hpp"
 
 namespace eigenstep::python {
 
@@ -85,16 +87,20 @@ nb::dict solve_matrix(AnyMatrix& matrix, const Vector<const double>& b, const Ve
   given.read("method", choices.method);
   given.read("lamda", choices.lambda);
   given.read("precision", choices.precision);
+  given.read("block_size", choices.multigrid.block_size);
+  given.read("near_null", choices.multigrid.near_null_space);
   const bool is_named = given["M"].is_none() || nb::isinstance<nb::str>(given["M"]);
   Operand<double> M(is_named ? nb::none() : given["M"]);
   is_named ? given.read("M", choices.preconditioner) : void(choices.preconditioner = given_preconditioner);
   const Index columns = given.get<Index>("columns").value_or(1);
+  const bool may_reorder = given["callback"].is_none();
 
   SparseResult result;
   nb::dict fields = Solve(given).run([&](Options options) {
     const ThreadLimit limit(options.threads);
     options.preconditioner = M.square(false);
-    result = worst_of(MatrixSolver(matrix, choices).solve(span_of(b), span_of(x), columns, options));
+    result =
+        worst_of(MatrixSolver(matrix, choices, may_reorder).solve(span_of(b), span_of(x), columns, options));
     return Result(result);
   });
   result.notes.insert(result.notes.end(), result.warnings.begin(), result.warnings.end());
@@ -118,24 +124,6 @@ double choose_penalty(nb::handle matrix, const Vector<const Real>& b, int thread
   return lambda;
 }
 
-/// Gives up at the next product once `cancel` is set on any rank.
-template <class Real>
-class Cancellable final : public Operator<Real> {
- public:
-  Cancellable(const Operator<Real>& inner, const std::atomic<bool>& cancel)
-      : inner_(inner), cancel_(cancel) {}
-  const Space& space() const override { return inner_.space(); }
-  void apply(std::span<const Real> x, std::span<Real> y) const override {
-    if (space().communicator().max(cancel_ ? 1 : 0) > 0)
-      throw Error("the search for eigenvalues was cancelled");
-    inner_.apply(x, y);
-  }
-
- private:
-  const Operator<Real>& inner_;
-  const std::atomic<bool>& cancel_;
-};
-
 nb::list to_list(std::vector<Eigenpair> pairs) {
   nb::list list;
   for (Eigenpair& pair : pairs) {
@@ -152,19 +140,27 @@ nb::dict find_spectrum(nb::handle matrix, const nb::kwargs& keywords) {
   given.read("largest", options.largest);
   given.read("tol", options.tolerance);
   given.read("maxiter", options.max_steps);
+  given.read("nearest", options.nearest);
+  given.read("sigma", options.shift);
   given.read("vectors", options.vectors);
   given.read("threads", options.threads);
 
   Operand<Real> A(matrix);
   std::atomic<bool> cancel = false;
   Spectrum found;
-  run_interruptibly(cancel, [&] { found = spectrum(Cancellable(*A.square(true), cancel), options); });
+  AnyMatrix* const entries = nb::isinstance<AnyMatrix>(matrix) ? nb::cast<AnyMatrix*>(matrix) : nullptr;
+  AnyMatrix* const mass = given["M"].is_none() ? nullptr : nb::cast<AnyMatrix*>(given["M"]);
+  run_interruptibly(cancel, [&] {
+    found = entries != nullptr ? matrix_spectrum(*entries, mass, options, &cancel)
+                               : spectrum(Cancellable(*A.square(true), &cancel), options);
+  });
   nb::dict fields;
   fields["converged"] = found.converged();
   fields["condition"] = found.condition;
   fields["products"] = found.products;
   fields["smallest"] = to_list(std::move(found.smallest));
   fields["largest"] = to_list(std::move(found.largest));
+  fields["nearest"] = to_list(std::move(found.nearest));
   return fields;
 }
 

@@ -10,13 +10,14 @@ from . import _core, operators, penalties
 from ._algebra import LinearOperator
 from ._core import Error
 from ._files import read_array, read_matrix, read_scan, write_array
-from ._linear import Spectrum, bicgstab, cg, gmres, lsqr, minres, solve, spectrum
+from ._linear import bicgstab, cg, gmres, lsqr, minres, solve
 from ._matrices import SparseMatrix
 from ._minimize import MinimizeResult, minimize
 from ._mri import Reconstructor, maps, recon
 from ._proximal import fista, primal_dual
 from ._results import AccuracyWarning, ConvergenceWarning, ImageWarning, Result
 from ._scans import Scan
+from ._spectrum import Spectrum, spectrum
 
 __version__: str = _core.version
 HAS_MPI: bool = _core.has_mpi

@@ -1,9 +1,7 @@
-"""Linear systems, least squares and spectra."""
+"""Linear systems and least squares."""
 
 import contextlib
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +11,7 @@ from . import _core
 from ._algebra import LinearOperator
 from ._core import Error
 from ._matrices import Array, Operand, as_reals, as_vector
-from ._results import AccuracyWarning, Attempt, ConvergenceWarning, Result, conclude
+from ._results import AccuracyWarning, Attempt, Result, conclude
 
 Callback = Callable[[Array], object]
 Damping = float | Literal["auto"]
@@ -36,6 +34,8 @@ def solve(
     threads: int | None = None,
     comm: Any = None,
     restart: int | None = None,
+    block_size: int | None = None,
+    near_null: ArrayLike | None = None,
 ) -> tuple[Array, Result]:
     """Solves A x = b, or minimises |A x - b|^2 + damp^2 |x|^2, choosing whatever is not given.
 
@@ -53,7 +53,8 @@ def solve(
             equations and there is no atol. With both 0, run exactly `maxiter` iterations.
         maxiter: The most iterations.
         M: A preconditioner near the inverse of A, in any form that A may have; or, for a matrix with
-            entries, "none", "jacobi", "ic", "polynomial", "ilu" or "ilut". By default one is chosen.
+            entries, "none", "jacobi", "ic", "polynomial", "ilu", "ilut", "amg" or "hypre". By default one is
+            chosen.
         damp: The root of the penalty, which makes the problem least squares. "auto" chooses it from the data.
         callback: Is given a copy of the iterate whenever the method knows its residual.
         schedule: For "eigenstep", the values from an earlier `Result.schedule`.
@@ -61,13 +62,15 @@ def solve(
         threads: By default OpenMP's count.
         comm: An mpi4py communicator. A then has this rank's rows, and all vectors are its parts.
         restart: For "gmres", the steps between restarts; 30 by default.
+        block_size: For multigrid, the consecutive unknowns of one node. By default the pattern decides.
+        near_null: For multigrid, the near-null space as columns, such as the rigid-body modes.
 
     Returns:
         x, and the `Result`. If the tolerance was not met, x is the best iterate, and there is a
         `ConvergenceWarning`. Bad input raises `Error`.
     """
     options = {"maxiter": maxiter, "threads": threads, "schedule": schedule, "minimum": minimum}
-    options["restart"] = restart
+    options |= {"restart": restart, "block_size": block_size, "near_null": near_null}
     method = None if method == "auto" else method
     return _solve(A, b, x0, method, rtol, atol, M, damp, callback, comm, options)
 
@@ -259,6 +262,9 @@ def _solve(
         if options["rtol"] == 0 and options["maxiter"] is None:
             raise Error("a tolerance of 0 runs a fixed number of iterations: give it as maxiter")
         if A.packed and is_planned:
+            if options.get("near_null") is not None:
+                vectors = np.column_stack([options["near_null"]]).T
+                options["near_null"] = [as_reals(as_vector(v, "near_null", A.rows, dtype)) for v in vectors]
             options |= {"method": method, "M": M.for_core(dtype) if M else preconditioner, "columns": columns}
             fields = _core.solve_matrix(A.packed._packed, as_reals(b), as_reals(x), **options)
         else:
@@ -305,72 +311,3 @@ def _solve_by_products(
         second[total] = first[total] + second[total]
     cause = "the operator has proved not to be positive definite" if is_hermitian else "bicgstab failed"
     return second | {"notes": [f"method: {second['method']}, since {cause}"]}
-
-
-@dataclass(frozen=True, eq=False)
-class Spectrum:
-    """The ends of a spectrum. Each array has the most extreme eigenvalue first."""
-
-    smallest: Array
-    largest: Array
-    condition: float | None
-    """max |eigenvalue| / min |eigenvalue|, or None where the ends do not determine it."""
-    converged: bool
-    """If not, the true ends may lie beyond these."""
-    products: int
-    smallest_errors: Array = field(repr=False)
-    largest_errors: Array = field(repr=False)
-    """A has an eigenvalue within this distance of each value."""
-    smallest_vectors: Array | None = field(repr=False)
-    largest_vectors: Array | None = field(repr=False)
-    """Unit eigenvectors as columns, if they were asked for."""
-
-
-def spectrum(
-    A: Any,
-    k: int = 1,
-    *,
-    which: str = "BE",
-    tol: float = 1e-6,
-    maxiter: int | None = None,
-    return_eigenvectors: bool = False,
-    n: int | None = None,
-    dtype: Any = None,
-    threads: int | None = None,
-    comm: Any = None,
-) -> Spectrum:
-    """The k smallest and k largest eigenvalues of a Hermitian A, by Lanczos, with error bounds.
-
-    Args:
-        A: In any form that `solve` takes. A callable needs its size `n`, and its `dtype` unless it is float.
-        which: "SA" for the smallest alone, "LA" for the largest alone, "BE" for k at both ends.
-        tol: The error bound to reach, relative to each eigenvalue.
-        maxiter: The most Lanczos steps for each eigenvalue.
-    """
-    if which not in ("SA", "LA", "BE"):
-        raise Error(f"which is {which!r}, and must be 'SA', 'LA' or 'BE'")
-    operand = Operand(A, "A", n, comm)
-    if not operand.is_square():
-        raise Error("the matrix is not square, so it has no eigenvalues")
-    wanted = _vector_type(np.dtype(dtype or getattr(A, "dtype", None) or float))
-    with operand.lock:
-        working = operand.working_type(np.result_type(wanted, operand.dtype))
-        find = _core.spectrum_single if working.char in "fF" and not operand.packed else _core.spectrum_double
-        fields = find(
-            operand.for_core(working),
-            smallest=0 if which == "LA" else k,
-            largest=0 if which == "SA" else k,
-            tol=tol,
-            maxiter=maxiter,
-            vectors=bool(return_eigenvectors),
-            threads=threads,
-        )
-    for end in ("smallest", "largest"):
-        pairs = fields[end]
-        vectors = [reals.view(complex if working.kind == "c" else float) for _, _, reals in pairs]
-        fields[end] = np.array([value for value, _, _ in pairs])
-        fields[f"{end}_errors"] = np.array([error for _, error, _ in pairs])
-        fields[f"{end}_vectors"] = np.column_stack(vectors) if return_eigenvectors and pairs else None
-    if not fields["converged"]:
-        warnings.warn("some eigenvalues are only bounds: raise maxiter", ConvergenceWarning, stacklevel=2)
-    return Spectrum(**fields)

@@ -4,6 +4,7 @@
 
 #include "sparse/matrix/convert.hpp"
 #include "sparse/matrix/symmetry.hpp"
+#include "sparse/storage/compressed_rows.hpp"
 
 namespace eigenstep {
 namespace {
@@ -42,6 +43,26 @@ class MatrixAndAdjoint final : public LeastSquaresOperator<Real> {
  private:
   const MatrixForms<Real>&matrix_, &adjoint_;
 };
+
+/// a A + b B on `space`. A null B is the identity.
+template <class Scalar>
+SparseMatrix<Scalar> combine(const Space& space, double a, const SparseMatrix<Scalar>& A, double b,
+                             const SparseMatrix<Scalar>* B) {
+  const Range own = own_scalars(space);
+  const CompressedRows<Scalar> of_A = gather_rows(A.packed(), own);
+  const bool is_identity = B == nullptr;
+  const CompressedRows<Scalar> of_B =
+      is_identity || b == 0 ? CompressedRows<Scalar>(own.size(), 0) : gather_rows(B->packed(), own);
+  const auto source = [&](Index first, Index count, RowBlock<Scalar>& rows) {
+    for (const Index i : Range{first - own.first, first - own.first + count}) {
+      for (const Index at : of_A.row(i)) rows.add(of_A.columns[at], a * of_A.values[at]);
+      for (const Index at : of_B.row(i)) rows.add(of_B.columns[at], b * of_B.values[at]);
+      if (is_identity) rows.add(own.first + i, b);
+      rows.end_row();
+    }
+  };
+  return SparseMatrix<Scalar>(std::make_shared<PackedMatrix<Scalar>>(space, space, source));
+}
 
 MatrixForms<float>::Stored rounded(const MatrixForms<double>& matrix) {
   if (const BoxStencil<double>* stencil = matrix.stencil()) {
@@ -128,6 +149,23 @@ const std::string& AnyMatrix::why_not_hermitian() {
 AnyMatrix AnyMatrix::negated() const {
   return in_double_->with_entries([&]<class Scalar>(const SparseMatrix<Scalar>& matrix) {
     return AnyMatrix(convert<Scalar>(matrix, -1), is_exactly_hermitian_);
+  });
+}
+
+AnyMatrix AnyMatrix::plus(double factor, const AnyMatrix* B) const {
+  if (is_complex())
+    return AnyMatrix(
+        combine(range(), 1, *stored().complex(), factor, B != nullptr ? B->stored().complex() : nullptr));
+  return AnyMatrix(
+      combine(range(), 1, *stored().real(), factor, B != nullptr ? B->stored().real() : nullptr));
+}
+
+AnyMatrix AnyMatrix::hermitian_part(const Space& space) {
+  const bool is_exact = is_hermitian() && is_exactly_hermitian_;
+  return stored().with_entries([&](const auto& matrix) {
+    if (is_exact) return AnyMatrix(combine(space, 1, matrix, 0, &matrix), true);
+    const auto adjoint = matrix.adjoint();
+    return AnyMatrix(combine(space, 0.5, matrix, 0.5, &adjoint), true);
   });
 }
 

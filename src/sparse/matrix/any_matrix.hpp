@@ -68,12 +68,20 @@ class AnyMatrix {
   /// Empty for a Hermitian matrix. Otherwise its shape, or the first entry that differs, as "is not ...".
   const std::string& why_not_hermitian();
 
-  /// −A, for a stored matrix.
+  // The next three are for stored matrices.
+
+  /// −A.
   AnyMatrix negated() const;
+  /// A + factor · B, where B is square and of the same kind, or the identity if it is null.
+  AnyMatrix plus(double factor, const AnyMatrix* B) const;
+  /// (A + Aᴴ) / 2, with its rows shared as `space` is.
+  AnyMatrix hermitian_part(const Space& space);
 
   /// In single precision it is a rounded copy, made at the first call.
   template <class Real>
   MatrixForms<Real>& forms();
+
+  const MatrixForms<double>& stored() const { return *in_double_; }
 
   /// For complex vectors. Earlier forms and spaces are void.
   void make_complex();

@@ -2,6 +2,7 @@
 
 #include "core/linear_solve.hpp"
 #include "core/parallel.hpp"
+#include "sparse/multigrid/multigrid.hpp"
 #include "sparse/plan/explanation.hpp"
 #include "sparse/plan/plan_run.hpp"
 #include "sparse/plan/staged_checkpointer.hpp"
@@ -26,6 +27,9 @@ void check_preconditioner_name(const std::string& name) {
   throw Error("there is no preconditioner \"" + name + "\": choose from " + choices);
 }
 
+/// A checkpoint's first field. In format 1 it is a count of tries, which is positive.
+enum Numbering : int { as_given = 0, reordered = -1 };
+
 void add_new(std::vector<std::string>& lines, const std::vector<std::string>& more) {
   for (const std::string& line : more) {
     if (std::find(lines.begin(), lines.end(), line) == lines.end()) lines.push_back(line);
@@ -38,7 +42,7 @@ void add_new(std::vector<std::string>& lines, const std::vector<std::string>& mo
 class MatrixSolver::Columns {
  public:
   Columns(MatrixSolver& solver, std::span<const double> b, std::span<double> x, const Options& options)
-      : solver_(solver), system_(solver.system_), b_(b), x_(x), given_(options), options_(options) {
+      : solver_(solver), system_(solver.system()), b_(b), x_(x), given_(options), options_(options) {
     if (!given_.observer) return;
     options_.observer = [this](Progress progress) {
       for (const SparseResult& earlier : results_) {
@@ -78,11 +82,11 @@ class MatrixSolver::Columns {
   }
   std::span<double> x() const { return x(results_.size()); }
 
-  /// Returns false for format 1, whose first field is a count of tries and never 0.
+  /// Returns false for format 1.
   bool archive_finished(Archive& archive) {
-    int tries_in_format_1 = 0;
-    archive.scalars(tries_in_format_1);
-    if (tries_in_format_1 != 0) return false;
+    int first_field = solver_.reordered_ ? reordered : as_given;
+    archive.scalars(first_field);
+    if (first_field > 0) return false;
     std::size_t count = results_.size();
     archive.scalars(count, first_stage_);
     results_.resize(count);
@@ -118,7 +122,7 @@ class MatrixSolver::Columns {
       reachable = projected_;
     }
     is_zero_ = norm(range(), reachable) == 0;
-    run_.emplace(system_, solver_.plan_, solver_.toolbox_, solver_.choices_.precision, reachable, x(),
+    run_.emplace(system_, solver_.plan_, *solver_.toolbox_, solver_.choices_.precision, reachable, x(),
                  options_);
     run_->enter(first_stage_);
   }
@@ -201,16 +205,57 @@ class MatrixSolver::Columns {
   bool is_zero_ = false;
 };
 
-MatrixSolver::MatrixSolver(AnyMatrix& matrix, SparseChoices choices)
-    : choices_(std::move(choices)),
-      system_(matrix, lambda_of(matrix, choices_)),
-      plan_(make_plan(system_, choices_)),
-      toolbox_(system_, choices_.precision) {
+MatrixSolver::MatrixSolver(AnyMatrix& matrix, SparseChoices choices, bool may_reorder)
+    : choices_(std::move(choices)), given_(matrix, lambda_of(matrix, choices_)) {
   check_preconditioner_name(choices_.preconditioner.value_or("none"));
-  if (choices_.precision == Precision::float32) matrix.forms<float>();
-  remark_on_system(system_, plan_, remarks_);
+  check_multigrid_options(choices_.multigrid, matrix.domain());
+  if (may_reorder && gains_by_reordering()) {
+    if (auto reordering = Reordering::breadth_first(matrix, choices_.multigrid.block_size)) {
+      try {
+        reordered_.emplace(std::move(*reordering), matrix);
+        prepare();
+        return;
+      } catch (const Error&) {
+        // It will fail again, and then name the rows as the user counts them.
+      }
+    }
+  }
+  prepare_in_given_order();
+}
+
+/// An incomplete factorisation that was named, or the caller's own operator, is of the matrix as given.
+bool MatrixSolver::gains_by_reordering() const {
+  const MatrixProperties& properties = given_.properties();
+  const std::string name = choices_.preconditioner.value_or("amg");
+  const bool allows_any_order =
+      choices_.method != "direct" && name != "ic" && !name.starts_with("ilu") && name != given_preconditioner;
+  return allows_any_order && properties.is_scattered && is_elliptic(given_) && !properties.first_empty_row &&
+         properties.has_lower_triangle && properties.has_upper_triangle;
+}
+
+void MatrixSolver::prepare_in_given_order() {
+  toolbox_.reset();
+  reordered_.reset();
+  prepare();
+}
+
+void MatrixSolver::prepare() {
+  plan_ = make_plan(system(), choices_);
+  MultigridOptions multigrid = choices_.multigrid;
+  remarks_ = {};
+  if (reordered_) {
+    for (std::vector<double>& vector : multigrid.near_null_space) {
+      const Buffer<double> in_new_order = reordered_->reordering.to_new_order(vector);
+      vector.assign(in_new_order.begin(), in_new_order.end());
+    }
+    remarks_.notes.push_back(
+        "the numbering is scattered, so the unknowns were reordered for the solve; x is in the given order");
+  }
+  toolbox_.emplace(system(), choices_.precision, std::move(multigrid));
+  if (choices_.precision == Precision::float32) system().matrix().forms<float>();
+  remark_on_system(system(), plan_, remarks_);
   Stage& first = plan_.stages.front();
-  const Preconditioner& made = toolbox_.preconditioner_of(first);
+  const Preconditioner& made = toolbox_->preconditioner_of(first);
   if (made.shift > 0) {
     remarks_.notes.push_back("ic: the diagonal is shifted by " + spell(*made.shift) +
                              " of itself, to keep the pivots positive");
@@ -223,7 +268,7 @@ MatrixSolver::MatrixSolver(AnyMatrix& matrix, SparseChoices choices)
 
 std::vector<SparseResult> MatrixSolver::solve(std::span<const double> b, std::span<double> x, Index columns,
                                               Options options) {
-  const AnyMatrix& matrix = system_.matrix();
+  const AnyMatrix& matrix = given_.matrix();
   matrix.range().communicator().together([&] {
     if (std::ssize(b) != columns * matrix.range().local_size() ||
         std::ssize(x) != columns * matrix.domain().local_size()) {
@@ -234,17 +279,33 @@ std::vector<SparseResult> MatrixSolver::solve(std::span<const double> b, std::sp
     throw Error("the tolerance and the iteration limit must be finite numbers, 0 or more");
   }
   const ThreadLimit limit(options.threads);
-  return Columns(*this, b, x, options).solve(columns);
+  if (reordered_ && options.checkpointer != nullptr) {
+    int first_field = reordered;
+    options.checkpointer->restore([&](Archive& from) { from.scalars(first_field); });
+    if (first_field != reordered) prepare_in_given_order();
+  }
+  if (!reordered_) return Columns(*this, b, x, options).solve(columns);
+
+  const Reordering& reordering = reordered_->reordering;
+  for (Index first = 0, size = matrix.range().local_size(), k = 0; k < columns; ++k, first += size) {
+    check_vector(matrix.range(), b.subspan(first, size), "the right-hand side");
+    check_vector<double>(matrix.range(), x.subspan(first, size), "the first guess");
+  }
+  Buffer<double> new_x = reordering.to_new_order(x, columns);
+  const Buffer<double> new_b = reordering.to_new_order(b, columns);
+  std::vector<SparseResult> results = Columns(*this, new_b, new_x, options).solve(columns);
+  reordering.to_given_order(new_x, x, columns);
+  return results;
 }
 
 std::array<double, 2> MatrixSolver::norms(std::span<const double> b, std::span<const double> x,
                                           Index columns) const {
-  const Space &range = system_.matrix().range(), &domain = system_.matrix().domain();
+  const Space &range = given_.matrix().range(), &domain = given_.matrix().domain();
   std::array<double, 2> norms{};
   for (Index k = 0; k < columns; ++k) {
     const auto own_x = x.subspan(k * domain.local_size(), domain.local_size());
     const Buffer<double> residual =
-        system_.residual(b.subspan(k * range.local_size(), range.local_size()), own_x);
+        given_.residual(b.subspan(k * range.local_size(), range.local_size()), own_x);
     norms = {std::hypot(norms[0], norm(range, residual)), std::hypot(norms[1], norm(domain, own_x))};
   }
   return norms;

@@ -1,23 +1,25 @@
 // Solving with a matrix whose kind is known only at run time. Every rank must make each call.
 #pragma once
 
+#include "sparse/matrix/reordering.hpp"
 #include "sparse/plan/toolbox.hpp"
 
 namespace eigenstep {
 
 class MatrixSolver {
  public:
-  /// Makes the plan, and the first stage's preconditioner. The matrix must outlive it.
-  MatrixSolver(AnyMatrix& matrix, SparseChoices choices);
+  /// Makes the plan, and the first stage's preconditioner. The matrix must outlive it. A solve that is
+  /// reordered writes x only as it ends, so an observer that reads x must forbid that.
+  MatrixSolver(AnyMatrix& matrix, SparseChoices choices, bool may_reorder = true);
   MatrixSolver(const MatrixSolver&) = delete;
   MatrixSolver& operator=(const MatrixSolver&) = delete;
 
   /// Set if and only if the problem is least squares.
-  std::optional<double> lambda() const { return system_.lambda(); }
+  std::optional<double> lambda() const { return given_.lambda(); }
   /// Of incomplete Cholesky, if that is the first stage's preconditioner.
-  std::optional<double> shift() { return toolbox_.preconditioner_of(plan_.stages.front()).shift; }
+  std::optional<double> shift() { return toolbox_->preconditioner_of(plan_.stages.front()).shift; }
   /// Spent so far in making preconditioners and in analysing for a factorisation.
-  double setup_seconds() const { return toolbox_.seconds(); }
+  double setup_seconds() const { return toolbox_->seconds(); }
 
   /// b and x hold this rank's reals of each of `columns` vectors, one after another. There is a result for
   /// each, unless one is cancelled: that is then the last.
@@ -34,10 +36,25 @@ class MatrixSolver {
  private:
   class Columns;
 
+  struct Reordered {
+    Reordered(Reordering order, const AnyMatrix& given)
+        : reordering(std::move(order)), matrix(reordering.reorder(given)), system(matrix, std::nullopt) {}
+    Reordering reordering;
+    AnyMatrix matrix;
+    StoredSystem system;
+  };
+
+  /// What the plan solves.
+  const StoredSystem& system() const { return reordered_ ? reordered_->system : given_; }
+  bool gains_by_reordering() const;
+  void prepare();
+  void prepare_in_given_order();
+
   SparseChoices choices_;
-  StoredSystem system_;
+  StoredSystem given_;
+  std::optional<Reordered> reordered_;
   Plan plan_;
-  Toolbox toolbox_;
+  std::optional<Toolbox> toolbox_;
   /// Remarks from the set-up, for the first result.
   SparseResult remarks_;
 };

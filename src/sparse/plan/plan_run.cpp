@@ -287,7 +287,7 @@ double PlanRun::estimate_error(const Result& round, const Supervision& supervisi
 bool PlanRun::needs_second_opinion(const Result& round) const {
   const MatrixProperties& properties = system_.properties();
   if (system_.lambda() && (round.iterations > 100 || 2 * round.iterations > properties.rows)) return true;
-  return may_hide_error(system_) ||
+  return may_hide_error(system_, state_.stage) ||
          (properties.entries <= tiny_entries && has_stage_after(Role::factorisation));
 }
 

@@ -31,10 +31,11 @@ struct RowFacts {
 
 struct BlockFacts : RowFacts {
   double sum_of_entries = 0, sum_of_largest = 0;
+  Index far_entries = 0;
 
   /// Returns the row's weight.
   template <class Term>
-  double add_row(Index row, std::span<const Term> terms) {
+  double add_row(Index row, std::span<const Term> terms, Index order) {
     constexpr double epsilon = std::numeric_limits<double>::epsilon();
     if (terms.empty()) {
       first_empty = std::min(first_empty, row);
@@ -49,6 +50,7 @@ struct BlockFacts : RowFacts {
       total += size;
       sum += value;
       if (column == row) diagonal = value;
+      far_entries += 8 * std::abs(column - row) > order ? 1 : 0;
     }
     const auto is_weak = [&](const Term& term) {
       return rough_magnitude(term.value) < 1e-5 * most && rough_magnitude(term.value) > 8 * epsilon * most;
@@ -59,7 +61,8 @@ struct BlockFacts : RowFacts {
           .all_positive = std::real(diagonal) > 0,
           .all_negative = std::real(diagonal) < 0,
           .sums_vanish = rough_magnitude(sum) <= 8 * epsilon * total,
-          .has_lower = terms.front().column<row, .has_upper = terms.back().column> row,
+          .has_lower = row > terms.front().column,
+          .has_upper = terms.back().column > row,
           .has_weak = least < 1e-5 * most && std::any_of(terms.begin(), terms.end(), is_weak)});
     sum_of_entries += std::real(sum);
     sum_of_largest += most;
@@ -77,17 +80,19 @@ MatrixProperties properties_of_entries(const SparseMatrix<Scalar>& matrix) {
     BlockFacts facts;
     double* weights = &properties.row_weights[block * Block::capacity];
     for (Index row = 0, first = packed.rows_of(block).first; row < rows.rows(); ++row) {
-      weights = std::fill_n(weights, reals_in<Scalar>, facts.add_row(first + row, rows[row]));
+      weights =
+          std::fill_n(weights, reals_in<Scalar>, facts.add_row(first + row, rows[row], properties.rows));
     }
     blocks[block] = facts;
   });
 
   RowFacts own, all;
-  std::array<ExactSum, 2> sums;
+  std::array<ExactSum, 3> sums;
   for (const BlockFacts& block : blocks) {
     own.join(block);
     sums[0] += block.sum_of_entries;
     sums[1] += block.sum_of_largest;
+    sums[2] += static_cast<double>(block.far_entries);
   }
   for (const RowFacts& of_rank : space.communicator().gather(own)) all.join(of_rank);
   space.reduce(sums);
@@ -101,6 +106,7 @@ MatrixProperties properties_of_entries(const SparseMatrix<Scalar>& matrix) {
   properties.has_upper_triangle = all.has_upper;
   properties.off_diagonal_ratio = all.off_diagonal_ratio;
   properties.has_weak_couplings = all.has_weak;
+  properties.is_scattered = 10 * sums[2].value() > static_cast<double>(properties.entries);
   properties.annihilates_constants = all.sums_vanish;
   properties.energy_of_constants = std::abs(sums[0].value()) / sums[1].value();
   return properties;

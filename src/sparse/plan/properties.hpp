@@ -23,6 +23,8 @@ struct MatrixProperties {
   double off_diagonal_ratio = 0;
   /// Some entry is below 10⁻⁵ of its row's largest, and above that one's rounding error.
   bool has_weak_couplings = false;
+  /// Over a tenth of the entries lie further from the diagonal than an eighth of the order.
+  bool is_scattered = false;
   /// A·1 = 0 to within rounding, as in a pure Neumann problem.
   bool annihilates_constants = false;
   /// |1ᵀA 1| over the sum of the rows' largest magnitudes. It is small for an elliptic problem on a fine

@@ -16,10 +16,25 @@ std::string symmetric_word(const StoredSystem& system) {
 /// opposite.
 Stage iteration(const StoredSystem& system, Method method, const std::string& preconditioner) {
   const bool wants_positive = is_cg(method) || (preconditioner != "none" && preconditioner != "jacobi");
-  return {.method = method,
-          .preconditioner = preconditioner,
-          .is_negated = system.is_hermitian() && system.properties().diagonal_sign < 0 && wants_positive &&
-                        preconditioner != given_preconditioner};
+  Stage stage{.method = method, .preconditioner = preconditioner};
+  const bool has_sign = stage.is_multigrid() ||
+                        (system.is_hermitian() && wants_positive && preconditioner != given_preconditioner);
+  stage.is_negated = has_sign && system.properties().diagonal_sign < 0;
+  return stage;
+}
+
+/// Below this, Jacobi or a factorisation takes a few milliseconds.
+constexpr Index fewest_rows_for_multigrid = 10'000;
+
+bool allows_multigrid(const StoredSystem& system) {
+  const MatrixProperties& properties = system.properties();
+  return !system.lambda() && is_stored(system) && properties.diagonal_sign != 0 &&
+         properties.rows >= fewest_rows_for_multigrid;
+}
+
+/// A matrix that is still scattered is not a mesh's. Its coarse levels would fill, and Jacobi is quick on it.
+bool begins_with_multigrid(const StoredSystem& system) {
+  return is_elliptic(system) && !system.properties().is_scattered;
 }
 
 Stage with_window(Stage stage, Index window) {
@@ -73,6 +88,14 @@ Plan for_definite(const StoredSystem& system) {
             "the matrix is " + symmetric_word(system) + ", with a " +
                 (properties.diagonal_sign > 0 ? "positive" : "negative") + " diagonal"};
   if (!is_stored(system)) return plan;
+  if (allows_multigrid(system)) {
+    plan.stages.insert(plan.stages.begin(), with_window(iteration(system, Method::cg, "amg"), 60));
+    if (begins_with_multigrid(system)) {
+      plan.reason += ", and elliptic";
+    } else {
+      plan.stages.insert(plan.stages.begin(), with_window(jacobi, 100));
+    }
+  }
   // With rows of such different sizes, CG's solution would have to be checked by a factorisation anyway.
   if (properties.row_contrast() > 1e5 && properties.entries <= quickly_analysed && may_hide_error(system)) {
     plan.stages.insert(plan.stages.begin(), {Role::cheap_factorisation});
@@ -90,6 +113,9 @@ Plan for_general(const StoredSystem& system) {
   if (properties.entries <= (is_dominant ? quickly_analysed / 10 : quickly_analysed))
     stages.push_back({Role::cheap_factorisation});
   if (is_dominant) stages.push_back(with_window(iteration(system, Method::bicgstab, "jacobi"), 100));
+  if (begins_with_multigrid(system) && properties.off_diagonal_ratio < 2) {
+    stages.push_back(with_window(iteration(system, Method::bicgstab, "amg"), 20));
+  }
   stages.push_back(with_window(iteration(system, Method::bicgstab, "ilu"), 400));
   stages.push_back(with_window(iteration(system, Method::gmres, "ilut"), 400));
   stages.push_back({Role::factorisation});
@@ -102,7 +128,7 @@ Plan for_general(const StoredSystem& system) {
 
 Index Stage::products_per_iteration() const {
   const bool is_light = preconditioner == "none" || preconditioner == "jacobi";
-  return (is_cg(method) || method == Method::minres ? 1 : 2) * (is_light ? 1 : 3);
+  return (is_cg(method) || method == Method::minres ? 1 : 2) * (is_light ? 1 : is_multigrid() ? 6 : 3);
 }
 
 Plan make_plan(const StoredSystem& system, const SparseChoices& choices) {
@@ -122,12 +148,22 @@ Plan make_plan(const StoredSystem& system, const SparseChoices& choices) {
   return plan;
 }
 
-bool may_hide_error(const StoredSystem& system) {
+bool is_elliptic(const StoredSystem& system) {
+  // Multigrid's whole solve costs about two hundred of Jacobi's iterations. Either bound keeps Jacobi below
+  // that.
+  const MatrixProperties& properties = system.properties();
+  return allows_multigrid(system) && properties.energy_of_constants < 0.02 &&
+         properties.off_diagonal_ratio > 0.997;
+}
+
+bool may_hide_error(const StoredSystem& system, const Stage& stage) {
   const MatrixProperties& properties = system.properties();
   if (system.lambda()) return properties.row_contrast() > 1e3;
   if (properties.off_diagonal_ratio < 0.99) return false;
   const bool is_nearly_singular = properties.energy_of_constants < 1e-7 && !system.has_constant_null_space();
-  return properties.has_weak_couplings || properties.row_contrast() > 1e5 || is_nearly_singular;
+  // Aggregates do not reach across weak couplings, so the coarse levels hold the modes that those would hide.
+  const bool has_hidden_modes = properties.has_weak_couplings && stage.preconditioner != "amg";
+  return has_hidden_modes || properties.row_contrast() > 1e5 || is_nearly_singular;
 }
 
 }  // namespace eigenstep

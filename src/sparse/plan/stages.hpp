@@ -33,6 +33,7 @@ struct Stage {
     return role == Role::cheap_factorisation || role == Role::factorisation ||
            role == Role::any_factorisation;
   }
+  bool is_multigrid() const { return preconditioner == "amg" || preconditioner == "hypre"; }
   /// Roughly, in time.
   Index products_per_iteration() const;
   std::string method_name() const { return factors() ? "direct" : std::string(name(method)); }
@@ -60,8 +61,12 @@ inline constexpr std::string_view given_preconditioner = "given";
 /// Throws Error for choices that cannot work with this matrix.
 Plan make_plan(const StoredSystem& system, const SparseChoices& choices);
 
+/// Whether a stored matrix is large, and like that of an elliptic problem on a fine mesh. Multigrid then
+/// pays.
+bool is_elliptic(const StoredSystem& system);
+
 /// Whether small eigenvalues may lie where the residual does not show them, so that an iteration's own
 /// estimate of its error needs a second opinion.
-bool may_hide_error(const StoredSystem& system);
+bool may_hide_error(const StoredSystem& system, const Stage& stage = {});
 
 }  // namespace eigenstep

@@ -28,8 +28,7 @@ double norm(const Space& space, std::span<const double> part, std::span<const do
 StoredSystem::StoredSystem(AnyMatrix& matrix, std::optional<double> lambda)
     : matrix_(matrix),
       lambda_(lambda),
-      properties_(properties_of(lambda ? matrix.forms<double>().adjoint() : matrix.forms<double>())),
-      is_hermitian_(!lambda && matrix.is_hermitian()) {
+      properties_(properties_of(lambda ? matrix.forms<double>().adjoint() : matrix.forms<double>())) {
   if (!(lambda.value_or(0) > 0)) return;
   // The penalty is one more entry in each column.
   for (double& weight : properties_.row_weights) weight = std::min(weight, 1 / std::sqrt(*lambda));

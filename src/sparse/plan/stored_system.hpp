@@ -28,9 +28,10 @@ class StoredSystem {
   std::optional<double> lambda() const { return lambda_; }
   /// Those of A; for least squares, those of Aᴴ, whose rows weigh the normal equations.
   const MatrixProperties& properties() const { return properties_; }
-  bool is_hermitian() const { return is_hermitian_; }
+  /// The first call compares the matrix with its adjoint.
+  bool is_hermitian() const { return !lambda_ && matrix_.is_hermitian(); }
   /// The vector of ones is a null vector, and orthogonal to the range.
-  bool has_constant_null_space() const { return is_hermitian_ && properties_.annihilates_constants; }
+  bool has_constant_null_space() const { return properties_.annihilates_constants && is_hermitian(); }
 
   /// b − A x.
   Buffer<double> residual(std::span<const double> b, std::span<const double> x) const;
@@ -57,7 +58,6 @@ class StoredSystem {
   AnyMatrix& matrix_;
   std::optional<double> lambda_;
   MatrixProperties properties_;
-  bool is_hermitian_;
 };
 
 }  // namespace eigenstep

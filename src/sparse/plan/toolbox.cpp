@@ -3,6 +3,8 @@
 #include <eigenstep/preconditioners.hpp>
 
 #include "core/stopwatch.hpp"
+#include "sparse/multigrid/boomer_amg.hpp"
+#include "sparse/multigrid/multigrid.hpp"
 #include "sparse/preconditioners/inverse_diagonal.hpp"
 
 namespace eigenstep {
@@ -33,7 +35,9 @@ Preconditioner from_entries(const SparseMatrix<Scalar>& matrix, const std::strin
 }
 
 template <class Real>
-Preconditioner make(const MatrixForms<Real>& matrix, const StoredSystem& system, const Stage& stage) {
+Preconditioner make(AnyMatrix& any, const StoredSystem& system, const Stage& stage,
+                    const MultigridOptions& options) {
+  const MatrixForms<Real>& matrix = any.forms<Real>();
   const std::string& name = stage.preconditioner;
   if (system.lambda()) {
     if (name != "jacobi") throw Error("for least squares the only preconditioner is jacobi");
@@ -48,6 +52,16 @@ Preconditioner make(const MatrixForms<Real>& matrix, const StoredSystem& system,
   if (name == "polynomial")
     return {std::make_unique<ChebyshevPolynomial<Real>>(matrix.forward(), jacobi(matrix))};
   if (matrix.stencil()) throw Error(name + " needs the entries, which laplace7 has and stencil7 has not");
+  if (name == "amg") {
+    return {any.forms<double>().with_entries(
+        [&](const auto& entries) { return make_multigrid<Real>(entries, options, system.is_hermitian()); })};
+  }
+  if (name == "hypre") {
+    if (any.is_complex()) throw Error("hypre takes only a real system");
+    if (system.properties().diagonal_sign == 0)
+      throw Error("hypre needs a diagonal of one sign, with no zero");
+    return {make_boomer_amg<Real>(*any.forms<double>().real(), options.block_size)};
+  }
   return matrix.with_entries([&](const auto& entries) { return from_entries(entries, name); });
 }
 
@@ -69,8 +83,8 @@ const Preconditioner& Toolbox::preconditioner_of(const Stage& stage) {
   const Stopwatch watch;
   AnyMatrix& matrix = matrix_of(stage);
   try {
-    made = precision_ == Precision::float32 ? make(matrix.forms<float>(), system_, stage)
-                                            : make(matrix.forms<double>(), system_, stage);
+    made = precision_ == Precision::float32 ? make<float>(matrix, system_, stage, multigrid_)
+                                            : make<double>(matrix, system_, stage, multigrid_);
   } catch (const Error& error) {
     made.failure = error.what();
   }

@@ -9,7 +9,8 @@
 
 namespace eigenstep {
 
-inline constexpr std::array preconditioner_names{"none", "jacobi", "ic", "polynomial", "ilu", "ilut"};
+inline constexpr std::array preconditioner_names{"none", "jacobi", "ic",  "polynomial",
+                                                 "ilu",  "ilut",   "amg", "hypre"};
 
 struct Preconditioner {
   /// Null for none, and after a failure.
@@ -23,7 +24,8 @@ struct Preconditioner {
 class Toolbox {
  public:
   /// The system must outlive it.
-  Toolbox(const StoredSystem& system, Precision precision) : system_(system), precision_(precision) {}
+  Toolbox(const StoredSystem& system, Precision precision, MultigridOptions multigrid)
+      : system_(system), precision_(precision), multigrid_(std::move(multigrid)) {}
 
   /// A, or −A.
   AnyMatrix& matrix_of(const Stage& stage);
@@ -41,6 +43,7 @@ class Toolbox {
  private:
   const StoredSystem& system_;
   Precision precision_;
+  MultigridOptions multigrid_;
   std::optional<AnyMatrix> negated_;
   std::map<std::string, Preconditioner> preconditioners_;
   std::unique_ptr<DirectSolver> direct_;

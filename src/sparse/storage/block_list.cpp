@@ -53,4 +53,11 @@ void for_each_block(Index count, FunctionRef<void(Index, int)> task) {
   }
 }
 
+void for_each_run(Index count, FunctionRef<void(Range)> task) {
+  constexpr Index length = 4096;
+  for_each_block(divide_up(count, length), [&](Index run, int) {
+    task({run * length, std::min(count, (run + 1) * length)});
+  });
+}
+
 }  // namespace eigenstep

@@ -5,6 +5,8 @@
 
 #include <vector>
 
+#include "sparse/storage/partition.hpp"
+
 namespace eigenstep {
 
 /// Some of a matrix's blocks, which threads share in runs of about equal work.
@@ -28,5 +30,8 @@ struct alignas(128) ThreadOwned : T {};
 /// Calls task(block, thread) for each block below `count`. Threads take equal runs, as they do in a pass over
 /// a vector, so each is the first to touch what it will read. The exception of the lowest block is rethrown.
 void for_each_block(Index count, FunctionRef<void(Index block, int thread)> task);
+
+/// The same for runs of some thousands of the indices below `count`.
+void for_each_run(Index count, FunctionRef<void(Range)> task);
 
 }  // namespace eigenstep

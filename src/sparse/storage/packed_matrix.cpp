@@ -189,6 +189,23 @@ void PackedMatrix<Scalar>::multiply(const Scalar* x, Scalar* y, ExactSum* dot) c
 }
 
 template <class Scalar>
+void PackedMatrix<Scalar>::multiply(const Scalar* x,
+                                    FunctionRef<void(Block, const RealOf<Scalar>*)> use) const {
+  const auto run = [&](const BlockList& list, const Scalar* operand) {
+    const auto multiply_block = [&](Index block) {
+      const PackedBlock<Scalar>& packed = blocks_[block].packed;
+      alignas(64) std::array<RealOf<Scalar>, Block::capacity> product;
+      eigenstep::multiply(packed, operand, reinterpret_cast<Scalar*>(product.data()));
+      use({block * Block::capacity, reals_in<Scalar> * packed.rows}, product.data());
+      return 0.0;
+    };
+    list.run(multiply_block, nullptr);
+  };
+  halo_.exchange(x, [&] { run(interior_, x); });
+  run(boundary_, halo_.values<Scalar>());
+}
+
+template <class Scalar>
 void PackedMatrix<Scalar>::extended_residual(const Scalar* b, const Scalar* x, Scalar* r,
                                              Scalar* sizes) const {
   halo_.exchange(x, [] {});

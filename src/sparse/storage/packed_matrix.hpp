@@ -36,6 +36,8 @@ class PackedMatrix {
 
   /// y = A x. Unless `dot` is null, each block's share of ⟨x, y⟩ is added to it.
   void multiply(const Scalar* x, Scalar* y, ExactSum* dot) const;
+  /// Gives each block of A x, as reals, to `use` while it is in the cache. `use` must not throw or change x.
+  void multiply(const Scalar* x, FunctionRef<void(Block, const RealOf<Scalar>* product)> use) const;
 
   /// The rounding error of a Hermitian matrix's product is at most this times ‖x‖, to first order.
   double rounding_bound() const { return rounding_bound_; }

@@ -21,6 +21,11 @@ inline constexpr Field field_of = reals_in<Scalar> == 1 ? Field::real : Field::c
 template <class Scalar>
 using Extended = std::conditional_t<reals_in<Scalar> == 1, long double, std::complex<long double>>;
 
+template <class Scalar>
+using InSingle = std::conditional_t<reals_in<Scalar> == 1, float, std::complex<float>>;
+template <class Scalar>
+using InDouble = std::conditional_t<reals_in<Scalar> == 1, double, std::complex<double>>;
+
 /// The rows that fill one Block of a vector.
 template <class Scalar>
 inline constexpr Index block_rows = Block::capacity / reals_in<Scalar>;
