@@ -40,9 +40,9 @@ struct Fit {
   double variance() const { return residual / freedom; }
 };
 
-class Rule {
+class RiskEstimator {
  public:
-  Rule(const Quadrature& quadrature, double epsilon)
+  RiskEstimator(const Quadrature& quadrature, double epsilon)
       : quadrature_(quadrature), epsilon_(epsilon), rounding_(4 * epsilon * quadrature.squared_norm) {
     for (const auto& [s, weight] : quadrature.probe) largest_ = std::max(largest_, s);
     if (largest_ == 0 || quadrature.squared_norm == 0) return;
@@ -233,15 +233,15 @@ class Rule {
 }  // namespace
 
 LambdaChoice estimate_lambda(const Quadrature& quadrature, double epsilon) {
-  return Rule(quadrature, epsilon).choose();
+  return RiskEstimator(quadrature, epsilon).choose();
 }
 
 LambdaChoice final_choice(const Quadrature& quadrature, double epsilon, Field field, double of_normal,
                           double of_data) {
-  const Rule rule(quadrature, epsilon);
-  LambdaChoice choice = rule.choose();
+  const RiskEstimator risk(quadrature, epsilon);
+  LambdaChoice choice = risk.choose();
   choice.lambda = to_three_digits(choice.lambda * of_normal);
-  choice.curve = rule.curve(choice.lambda / of_normal);
+  choice.curve = risk.curve(choice.lambda / of_normal);
   for (LambdaChoice::Point& point : choice.curve) point.lambda *= of_normal;
   if (choice.noise_level) *choice.noise_level *= of_data * std::sqrt(field == Field::real ? 1.0 : 2.0);
   return choice;

@@ -53,6 +53,19 @@ def npy_samples() -> list[bytes]:
     ]
 
 
+def npz_scan_samples() -> list[bytes]:
+    kspace = (np.arange(48).reshape(2, 6, 4) * (1 + 1j)).astype(np.complex64)
+    plain, compressed = io.BytesIO(), io.BytesIO()
+    np.savez(plain, kspace=np.asfortranarray(kspace), note=np.array("text"), dwell=np.array(2.5))
+    np.savez_compressed(compressed, data=kspace.astype(">c16"), mask=np.ones((6, 4), bool))
+    return [plain.getvalue(), compressed.getvalue()]
+
+
+def lzf_samples() -> list[bytes]:
+    """A literal run, and then a short reference and a long one, which overlap what they write."""
+    return [b"\x02abc\x40\x02\xe0\x10\x00"]
+
+
 def raw_samples() -> list[bytes]:
     """The fuzzer reads these from their end: a header, then changes to an acquisition and repeats of it."""
     header = [0, 8, 8, 1, 8, 8, 1, 4, 8, 1, 4, 8, 1]
@@ -161,6 +174,8 @@ def vector_samples() -> list[bytes]:
 SAMPLES: dict[str, Callable[[], list[bytes]]] = {
     "cfl": cfl_samples,
     "npy": npy_samples,
+    "npz_scan": npz_scan_samples,
+    "lzf": lzf_samples,
     "raw": raw_samples,
     "twix": twix_samples,
     "matrix_market": matrix_market_samples,

@@ -10,6 +10,7 @@
 #include <map>
 
 #include "io/arrays/cfl.hpp"
+#include "io/bytes/lzf.hpp"
 #include "io/matrices/matrix_files.hpp"
 #include "raw/coil_mixing.hpp"
 #include "raw/scan.hpp"
@@ -59,6 +60,15 @@ void fuzz_npy(std::string_view bytes) {
   const Scan scan = read_scan(kspace, {.axes = axes, .trajectory = bytes.ends_with('t') ? other : ""});
   read_through(scan);
   read_through({.kspace = open_maps(other, scan)});
+}
+
+void fuzz_npz_scan(std::string_view bytes) { read_through(read_scan(file("k.npz", bytes))); }
+
+/// The output gets just the room that was counted, so that the sanitizer sees any write beyond it.
+void fuzz_lzf(std::string_view bytes) {
+  const std::span in(reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
+  std::vector<unsigned char> out(io::inflate_lzf(in, nullptr));
+  if (!out.empty() && io::inflate_lzf(in, out.data()) != out.size()) std::abort();
 }
 
 /// Any header and any acquisitions that a reader of raw data could hand over.
@@ -163,11 +173,12 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   using namespace eigenstep;
   // A matrix's contents tell its format, so several targets differ only in the samples that they start from.
   static const std::map<std::string, void (*)(std::string_view)> targets{
-      {"cfl", fuzz_cfl},      {"npy", fuzz_npy},
-      {"raw", fuzz_raw},      {"matrix_market", fuzz_matrix},
-      {"npz", fuzz_matrix},   {"harwell_boeing", fuzz_matrix},
-      {"petsc", fuzz_matrix}, {"triplets", fuzz_matrix},
-      {"twix", fuzz_twix},    {"vector", fuzz_vector}};
+      {"cfl", fuzz_cfl},           {"npy", fuzz_npy},
+      {"raw", fuzz_raw},           {"matrix_market", fuzz_matrix},
+      {"npz", fuzz_matrix},        {"harwell_boeing", fuzz_matrix},
+      {"petsc", fuzz_matrix},      {"triplets", fuzz_matrix},
+      {"twix", fuzz_twix},         {"vector", fuzz_vector},
+      {"npz_scan", fuzz_npz_scan}, {"lzf", fuzz_lzf}};
   static const auto target = targets.at(std::getenv("EIGENSTEP_FUZZ_TARGET"));
   try {
     target({reinterpret_cast<const char*>(data), size});

@@ -132,7 +132,8 @@ def anisotropic(side: int, degrees: float) -> sparse.csr_matrix:
     inner = {key: matrix.tocsr()[1:-1, 1:-1] for key, matrix in _line_integrals(side + 2).items()}
     along = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
     tensor = np.eye(2) + 999 * np.outer(along, along)
-    matrix = sum(tensor[i, j] * part for (i, j), part in _gradient_products(2, lambda _: inner).items())
+    parts = _gradient_products(2, lambda _: inner)
+    matrix = sparse.csr_matrix(sum(tensor[i, j] * part for (i, j), part in parts.items()))
     return sparse.csr_matrix((matrix + matrix.T) / 2)
 
 

@@ -23,7 +23,7 @@ constexpr double beyond_chance = 1.1;
 constexpr double scan_epsilon = std::numeric_limits<float>::epsilon();
 
 /// For a non-Cartesian scan, the runs lack the solve's preconditioner, and the error changes slowly with λ.
-QuadratureLimits patience_for(const Scan& scan) {
+QuadratureLimits quadrature_limits(const Scan& scan) {
   return {
       .change = 0.1, .residual = scan.trajectory ? 4e-5 : 1e-5, .most_steps = 300, .epsilon = scan_epsilon};
 }
@@ -85,7 +85,7 @@ void LambdaEstimator::add(Index image, SenseSystem<Real>& system, const Encoding
   const std::span<const double> norms = system.tile_b_norms();
   if (*std::max_element(norms.begin(), norms.end()) == 0) return;
   const auto [quadrature, steps, has_settled] =
-      image_quadrature(system, encoding, patience_for(problem_.scan()), options_.cancel);
+      image_quadrature(system, encoding, quadrature_limits(problem_.scan()), options_.cancel);
   pooled_.quadrature.add(quadrature);
   pooled_.steps = std::max(pooled_.steps, steps);
   pooled_.has_settled &= has_settled;
