@@ -16,6 +16,7 @@
 // Scans.
 #include "fourier/trajectory.hpp"
 #include "mri/models/image_operator.hpp"
+#include "mri/models/interpolation.hpp"
 #include "mri/simulate.hpp"
 #include "raw/coil_mixing.hpp"
 #include "raw/scan.hpp"
@@ -29,5 +30,6 @@
 #include "io/bytes/limits.hpp"
 #include "io/bytes/messages.hpp"
 #include "io/bytes/output_file.hpp"
+#include "io/field_map_file.hpp"
 #include "io/matrices/matrix_files.hpp"
 #include "io/scanners/hdf5.hpp"

@@ -2,6 +2,7 @@
 
 #include "common/command.hpp"
 #include "common/lambda_option.hpp"
+#include "common/model_input.hpp"
 #include "common/noise_outputs.hpp"
 #include "common/scan_input.hpp"
 #include "common/solver_options.hpp"
@@ -23,6 +24,8 @@ class Recon final : public Command {
     arguments.example("eigenstep recon kspace image --maps maps --lambda 0.005",
                       "With given maps, on .cfl files");
     arguments.example("eigenstep recon scan.h5 image.nii --gfactor g.png --snr snr.nii", "With noise maps");
+    arguments.example("eigenstep recon spiral.h5 image.nii --field-map b0.nii",
+                      "Corrected for off-resonance");
     arguments.example("mpirun -n 4 eigenstep recon volume.npy image.nii --report run.json", "On four ranks");
 
     arguments.add("KSPACE", kspace_, "The scan: .cfl, .npy, .h5, .dat or .mat")
@@ -44,6 +47,7 @@ class Recon final : public Command {
     declare_lambda(arguments, lambda_, lambda_is_auto_, "The weight of the penalty");
     noise_.declare(arguments);
     input_.declare(arguments);
+    model_.declare(arguments);
     arguments.add("--density-compensation", density_compensation_,
                   "For a non-Cartesian scan, weight the samples by their density; it changes the objective");
     arguments.add("--no-preconditioner", no_preconditioner_, "Iterate without the circulant preconditioner");
@@ -53,7 +57,8 @@ class Recon final : public Command {
   ExitCode run(Job& job) override {
     io::output_format(image_);
     const ReconOptions options = recon_options(job);
-    const Scan scan = input_.load_scan(job, kspace_);
+    Scan scan = input_.load_scan(job, kspace_);
+    model_.load(job, scan);
     auto maps = input_.load_maps(job, scan);
     if (maps && sets_) throw Error("--sets is for estimated maps: those from --maps are used as they are");
     if (maps && job.arguments().was_given("--calibration"))
@@ -116,6 +121,7 @@ class Recon final : public Command {
   std::string penalty_ = "tikhonov";
   double frame_weight_ = 0;
   ScanInput input_;
+  ModelInput model_;
   std::optional<int> sets_;
   bool density_compensation_ = false, no_preconditioner_ = false;
   std::optional<double> lambda_;

@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "common/command.hpp"
+#include "common/model_input.hpp"
 
 namespace eigenstep::cli {
 
@@ -21,8 +22,8 @@ class Simulate final : public Command {
   void declare(Arguments& arguments) override {
     arguments.describe(
         "Simulate a multi-coil scan of the Shepp-Logan phantom",
-        "It writes kspace, maps and truth, and traj for a non-Cartesian scan. The same options "
-        "give the same data.");
+        "It writes kspace, maps and truth, traj for a non-Cartesian scan, and what a signal model needs.\n"
+        "The same options give the same data.");
     arguments.add("FOLDER", folder_, "Where to write; it is made if it is missing").required();
     arguments.add("--size", size_, "The grid").called("X Y [Z]").count(2, 3).within(1);
     arguments.add("--coils", options_.coils, "Receive coils").within(1);
@@ -34,6 +35,7 @@ class Simulate final : public Command {
     arguments.add("--noise", options_.noise, "A sample's standard deviation; the phantom peaks at 1")
         .within(0);
     arguments.add("--seed", seed_, "For the noise and for random sampling").within(0);
+    declare_models(arguments);
     arguments.add("--format", format_, "The files' format; with ismrmrd, kspace.h5 beside .cfl files")
         .one_of({"cfl", "npy", "mat", "ismrmrd"});
     arguments.example("eigenstep simulate scan", "A 256 x 256 slice from 8 coils, with every 4th line");
@@ -48,6 +50,12 @@ class Simulate final : public Command {
     const auto* name = std::find(sampling_names.begin(), sampling_names.end(), *sampling_);
     options_.sampling = static_cast<Sampling>(name - sampling_names.begin());
     options_.seed = static_cast<std::uint64_t>(seed_);
+    if (caipi_shift_) options_.caipi_shift = parse_caipi_shift(*caipi_shift_);
+    if (gradient_delays_) options_.gradient_delays = parse_gradient_delays(*gradient_delays_);
+    if (caipi_shift_ && options_.multiband == 1) throw Error("--caipi-shift needs --multiband");
+    if (is_raw() && (options_.multiband > 1 || options_.echoes > 1 || (has_field() && is_cartesian())))
+      throw Error(
+          "--format ismrmrd is not for multiband scans, echoes or Cartesian off-resonance: choose cfl");
     job.world().together([&] {
       if (job.world().is_root()) write_scan(job);
     });
@@ -55,14 +63,48 @@ class Simulate final : public Command {
   }
 
  private:
+  void declare_models(Arguments& arguments) {
+    arguments
+        .add("--off-resonance", options_.off_resonance,
+             "The peak of a smooth field; writes field_map and sample_times")
+        .called("HERTZ")
+        .within(-1e4, 1e4);
+    arguments.add("--readout-time", options_.readout_time, "Of a spoke or an arm, or of all lines, as in EPI")
+        .called("SECONDS")
+        .within(1e-4, 0.5);
+    arguments.add("--multiband", options_.multiband, "Slices that are excited together; writes calibration")
+        .within(1, 32);
+    arguments
+        .add("--caipi-shift", caipi_shift_,
+             "The share of the field of view between them (default: even aliases)")
+        .called("SHARE");
+    arguments.add("--echoes", options_.echoes, "Echoes of a decay, each sampled differently; writes basis")
+        .within(1, 1000);
+    arguments.add("--basis-size", options_.coefficients, "The coefficients of that basis").within(1, 32);
+    arguments.add("--gradient-delays", gradient_delays_, "Move the spokes away from traj, in samples")
+        .called("X,Y,XY");
+    arguments
+        .add("--partial-fourier", options_.partial_fourier,
+             "The share of the lines that may be sampled, such as 0.625")
+        .called("SHARE")
+        .within(0.5, 1);
+  }
+
+  bool has_field() const { return options_.off_resonance != 0; }
   bool is_raw() const { return format_ == "ismrmrd"; }
   bool is_cartesian() const {
     return options_.sampling == Sampling::regular || options_.sampling == Sampling::random;
   }
 
   std::vector<std::string> names() const {
-    if (is_cartesian() || is_raw()) return {"kspace", "maps", "truth"};
-    return {"kspace", "traj", "maps", "truth"};
+    std::vector<std::string> all{"kspace"};
+    if (!is_cartesian() && !is_raw()) all.emplace_back("traj");
+    if (has_field()) all.emplace_back("field_map");
+    if (has_field() && !is_raw()) all.emplace_back("sample_times");
+    if (options_.multiband > 1) all.emplace_back("calibration");
+    if (options_.echoes > 1) all.emplace_back("basis");
+    all.insert(all.end(), {"maps", "truth"});
+    return all;
   }
 
   std::string file(const std::string& name) const {
@@ -96,13 +138,20 @@ class Simulate final : public Command {
     };
     if (is_raw()) {
       const char* kind = is_cartesian() ? "cartesian" : sampling_->c_str();
-      io::write_ismrmrd(
-          job.outputs().add(file("kspace")),
-          io::record_raw_scan(scan.kspace, scan.trajectory, options_.size, scan.noise_scan, kind));
+      io::write_ismrmrd(job.outputs().add(file("kspace")),
+                        io::record_raw_scan(scan.kspace, scan.trajectory, options_.size, scan.noise_scan,
+                                            kind, scan.sample_times));
     } else {
       add("kspace", scan.kspace);
       if (!is_cartesian()) add("traj", scan.trajectory);
     }
+    for (const auto& [name, array] :
+         {std::pair{"field_map", &scan.field_map}, {"sample_times", &scan.sample_times}}) {
+      if (std::ranges::count(names(), name) > 0)
+        io::add_array(job.outputs(), file(name), *array, {.real = true, .variable = name});
+    }
+    if (!scan.calibration.empty()) add("calibration", scan.calibration);
+    if (!scan.basis.empty()) add("basis", scan.basis);
     add("maps", scan.maps);
     add("truth", scan.truth);
     job.end_phase("write");
@@ -111,12 +160,13 @@ class Simulate final : public Command {
     job.note(fmt::format("{}: {} of {} from {}, {:.1f} % sampled", folder_, io::list_of(names(), "and"),
                          scan.truth.shape().to_string(), counted(options_.coils, "coil"),
                          100 * scan.sampled_share));
+    if (options_.multiband > 1) job.note(fmt::format("  the CAIPI shift is {:.6g}", scan.caipi_shift));
   }
 
   SimulationOptions options_;
   std::string folder_;
   std::vector<Index> size_ = {options_.size[0], options_.size[1]};
-  std::optional<std::string> sampling_;
+  std::optional<std::string> sampling_, caipi_shift_, gradient_delays_;
   Index seed_ = static_cast<Index>(options_.seed);
   std::string format_ = "cfl";
 };

@@ -42,6 +42,8 @@ struct ScanOptions {
   bool recentre = false;
   /// For raw data: lines that were acquired several times give several images, along axis 7, and not a mean.
   bool separate_averages = false;
+  /// As in SignalModel. 0 leaves it to a raw file's header.
+  Index multiband = 0;
 };
 
 /// The k-space in a file, prepared as its header directs. A trajectory keeps the unit that it was stored in.
@@ -50,6 +52,10 @@ Scan read_scan(const std::string& path, const ScanOptions& options = {});
 /// The coil maps of `scan`. Their axes are found by matching their lengths to the scan's.
 std::shared_ptr<const ArraySource> open_maps(const std::string& path, const Scan& scan,
                                              const ReadOptions& options = {});
+
+/// The field map of `scan`, for Scan::model. The axes of a NIfTI file are turned and flipped to match the
+/// scan's, if both have an orientation.
+std::shared_ptr<const ArraySource> open_field_map(const std::string& path, const Scan& scan);
 
 struct WriteOptions {
   Geometry geometry;

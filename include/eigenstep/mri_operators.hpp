@@ -3,6 +3,7 @@
 #pragma once
 
 #include <eigenstep/linear_operator.hpp>
+#include <eigenstep/scan.hpp>
 
 namespace eigenstep {
 
@@ -31,6 +32,22 @@ LinearOperator<Scalar> sense(const ArraySource& maps, const ArraySource& mask);
 /// convolution, and needs no NUFFT.
 template <class Scalar = Complex>
 LinearOperator<Scalar> non_cartesian_sense(const ArraySource& maps, const ArraySource& trajectory);
+
+/// SENSE with off-resonance, a subspace or several slices at once, and with a fused normal product.
+/// The input is grid x 1 x sets, with a basis' coefficients on axis 6 and the slices of a multiband group on
+/// axis 13, as they are in `maps`. With a basis, the output has the frames on axis 5, and so may the mask or
+/// the trajectory. Off-resonance is within about 1e-5 of the direct sum.
+template <class Scalar = Complex>
+LinearOperator<Scalar> sense(const ArraySource& maps, const ArraySource& mask, const SignalModel& model);
+template <class Scalar = Complex>
+LinearOperator<Scalar> non_cartesian_sense(const ArraySource& maps, const ArraySource& trajectory,
+                                           const SignalModel& model);
+
+/// The part of an image that is out of phase with `reference`: x ↦ i p Im(p̄ x), where p is the reference
+/// over its magnitude, or 1 where that is 0. Stacked under SENSE, it is the penalty of partial Fourier. It is
+/// linear over the reals only, which suits every method but GMRES and BiCGStab.
+template <class Scalar = Complex>
+LinearOperator<Scalar> out_of_phase(const ArraySource& reference);
 
 /// The mask of a Cartesian k-space: 1 where any coil is not zero, and 0 elsewhere. It has no axis of coils.
 Array sampling_mask(const ArraySource& kspace);

@@ -26,6 +26,31 @@ struct Geometry {
 /// Parameters of an acquisition, with the names and units of BIDS: "EchoTime" in seconds, and so on.
 using ScanParameters = std::map<std::string, std::variant<double, std::vector<double>, std::string>>;
 
+/// What a scan's signal holds beyond plain SENSE. The parts may be combined. docs/signal-models.md has their
+/// formulas.
+struct SignalModel {
+  /// Off-resonance in hertz, on the image's grid, with a map for each slice. It needs `sample_times`.
+  std::shared_ptr<const ArraySource> field_map;
+  /// In seconds from the echo: one for each sample of the readout, or an array that has the k-space's length
+  /// or 1 along each axis of samples and along the echoes. Raw data bring their own.
+  std::shared_ptr<const ArraySource> sample_times;
+  /// frames x coefficients, or with those on axes 5 and 6. Frame t is Σ_k basis(t, k) α_k. The frames are the
+  /// scan's echoes, or its time points if it has one echo.
+  std::shared_ptr<const ArraySource> basis;
+  /// Whether the result holds the images α_k in place of the frames.
+  bool keep_coefficients = false;
+  /// The slices that were excited together. With G slices of k-space, number g holds the slices g, g + G,
+  /// g + 2G and so on of the image, the maps and the calibration data.
+  Index multiband = 1;
+  /// The CAIPI shift d: on line k from the centre, or on spoke k, the nth of those slices has the phase
+  /// exp(−2πi n d k). That moves it by n d fields of view. If it is empty, the calibration data give it.
+  std::optional<double> caipi_shift;
+  /// Which of a Cartesian slice's two axes counts those lines.
+  int caipi_axis = 1;
+  /// Whether to recover the side of k-space that was left out, by a constraint on the image's phase.
+  bool partial_fourier = false;
+};
+
 struct Scan {
   /// Cartesian: read x phase x phase x coils, with zeros where nothing was sampled.
   /// Non-Cartesian: 1 x samples x spokes x coils. Echoes, frames and slices lie along their own axes.
@@ -53,6 +78,7 @@ struct Scan {
   std::optional<Extent> interpolated_grid;
   /// From a raw file's header. They never include anything about the patient.
   ScanParameters parameters;
+  SignalModel model;
 };
 
 }  // namespace eigenstep

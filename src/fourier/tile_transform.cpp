@@ -44,7 +44,7 @@ template <class Real>
 Buffer<Weights<Real>> TileTransform<Real>::arrange(const TransferFunction<Real>& transfer) const {
   const bool is_strip = tiling_.coupled_axes() == 1;
   const Index lines = across_.length() * through_.length();
-  Buffer<Weights<Real>> weights(is_strip ? along_.length() : packs_for(along_.length()) * lines);
+  Buffer<Weights<Real>> weights(spectrum_packs());
   const double normalisation = 1 / static_cast<double>(along_.length() * lines);
 
   // A slot is the sum of a term for each axis.
@@ -85,6 +85,61 @@ void TileTransform<Real>::add_normal(const Weights<Real>* weights, CoilMaps<Real
     slab_to_rows(own.slab, group, rows);
   });
   finish_rows(maps, y, workspace);
+}
+
+template <class Real>
+void TileTransform<Real>::add_normal(const Coupling<Real>& coupling, std::span<const Operand> operands,
+                                     Workspace<Real> workspace) const {
+  const Index count = std::ssize(operands), stride = workspace_size(workspace.threads);
+  share(count * rows_, workspace, [&](Index index, Scratch own) {
+    const Operand& operand = operands[index / rows_];
+    Pack<Real>* line = workspace.packs + index / rows_ * stride + index % rows_ * row_stride_;
+    along_.forward(modulation(operand.maps, operand.x, operand.y, index % rows_), line, own.butterfly);
+    clear(line + along_.length(), line + row_stride_ - 1);
+  });
+  if (tiling_.coupled_axes() == 1) {
+    coupling.apply(0, along_.length(), workspace.packs, stride);
+  } else {
+    share(packs_for(along_.length()), workspace, [&](Index group, Scratch own) {
+      for (Index at = 0; at < count * stride; at += stride)
+        rows_to_slab(workspace.packs + at, group, own.slab + at);
+      couple_slabs(coupling, group * across_.length() * through_.length(), count, own, stride);
+      for (Index at = 0; at < count * stride; at += stride)
+        slab_to_rows(own.slab + at, group, workspace.packs + at);
+    });
+  }
+  for (Index a = 0; a < count; ++a)
+    finish_rows(operands[a].maps, operands[a].y, {workspace.packs + a * stride, workspace.threads});
+}
+
+template <class Real>
+void TileTransform<Real>::couple_slabs(const Coupling<Real>& coupling, Index first, Index operands,
+                                       Scratch scratch, Index stride) const {
+  const auto [slab, line, butterfly] = scratch;
+  const Index end = operands * stride;
+  for (Index at = 0; at < end; at += stride) {
+    for (Index plane = 0; plane < planes_; ++plane)
+      across_.forward(slab + at + plane * slab_stride_, butterfly);
+  }
+  if (tiling_.coupled_axes() == 2) coupling.apply(first, across_.length(), slab, stride);
+  for (Index column = 0; tiling_.coupled_axes() == 3 && column < across_.length(); ++column) {
+    for (Index at = 0; at < end; at += stride) {
+      for (Index plane = 0; plane < planes_; ++plane)
+        line[at + plane] = slab[at + plane * slab_stride_ + column];
+      clear(line + at + planes_, line + at + through_.length());
+      through_.forward(line + at, butterfly);
+    }
+    coupling.apply(first + column * through_.length(), through_.length(), line, stride);
+    for (Index at = 0; at < end; at += stride) {
+      through_.inverse(line + at, butterfly);
+      for (Index plane = 0; plane < planes_; ++plane)
+        slab[at + plane * slab_stride_ + column] = line[at + plane];
+    }
+  }
+  for (Index at = 0; at < end; at += stride) {
+    for (Index plane = 0; plane < planes_; ++plane)
+      across_.inverse(slab + at + plane * slab_stride_, butterfly);
+  }
 }
 
 template <class Real>

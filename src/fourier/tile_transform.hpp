@@ -1,6 +1,7 @@
 // The Fourier transform over a tile's coupled axes, fused with the products by one coil's maps.
 #pragma once
 
+#include "fourier/coupling.hpp"
 #include "fourier/lane_fft.hpp"
 #include "fourier/tiling.hpp"
 #include "fourier/transfer_function.hpp"
@@ -30,6 +31,10 @@ class TileTransform {
   TileTransform(const Tiling& tiling, const Extent& grid);
 
   Index workspace_size(int threads) const { return rows_size() + threads * thread_size(); }
+  Index spectrum_packs() const {
+    if (tiling_.coupled_axes() == 1) return along_.length();
+    return packs_for(along_.length()) * across_.length() * through_.length();
+  }
 
   /// Where a frequency lies in the spectrum, as pack · lanes + lane. With one coupled axis, the lanes are
   /// columns, and this is the first.
@@ -40,6 +45,16 @@ class TileTransform {
 
   /// y += S̄ · crop(Fᴴ W F pad(S x)). It reads S twice, and x, y and W once.
   void add_normal(const Weights<Real>* weights, CoilMaps<Real> maps, const Pack<Real>* x, Pack<Real>* y,
+                  Workspace<Real> workspace) const;
+
+  /// One of several images whose spectra are mixed.
+  struct Operand {
+    CoilMaps<Real> maps;
+    const Pack<Real>* x;
+    Pack<Real>* y;
+  };
+  /// y_a += S̄_a · crop(Fᴴ Σ_b W_ab F pad(S_b x_b)). The workspace is workspace_size() for each operand.
+  void add_normal(const Coupling<Real>& coupling, std::span<const Operand> operands,
                   Workspace<Real> workspace) const;
 
   /// Sets `out` to the packs of a spectrum from `first` on.
@@ -62,6 +77,9 @@ class TileTransform {
   void rows_to_slab(const Pack<Real>* rows, Index group, Pack<Real>* slab) const;
   void slab_to_rows(const Pack<Real>* slab, Index group, Pack<Real>* rows) const;
   void filter_slab(const Weights<Real>* weights, Scratch scratch) const;
+  /// Each operand has scratch space `stride` packs after the last's.
+  void couple_slabs(const Coupling<Real>& coupling, Index first, Index operands, Scratch scratch,
+                    Index stride) const;
   void invert_into_slab(Spectrum spectrum, Index first, Scratch scratch) const;
   void finish_rows(CoilMaps<Real> maps, Pack<Real>* y, Workspace<Real> workspace) const;
 

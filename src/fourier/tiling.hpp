@@ -34,6 +34,10 @@ class Tiling {
   int across() const { return across_; }
   int through() const { return through_; }
   bool is_coupled(int axis) const { return axis == along_ || coupled_axes_ >= (axis == across_ ? 2 : 3); }
+  /// The extent, with 1 on the axes that are not coupled.
+  Extent coupled_extent() const {
+    return {is_coupled(0) ? extent_[0] : 1, is_coupled(1) ? extent_[1] : 1, is_coupled(2) ? extent_[2] : 1};
+  }
 
   Index row_length() const { return extent_[along_]; }
   Index rows_across() const { return packs_for(extent_[across_]); }

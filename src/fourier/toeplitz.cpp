@@ -37,7 +37,7 @@ void modulate(std::span<const Complex> trajectory, std::span<const float> densit
     double turns = 0;
     for (int d = 0; d < 3; ++d) turns += turns_per_cycle[d] * trajectory[3 * i + d].real();
     const auto angle = static_cast<float>(2 * std::numbers::pi * (turns - std::rint(turns)));
-    out[i] = std::polar(density.empty() ? 1.0F : density[i], angle);
+    out[i] = (density.empty() ? 1.0F : density[i]) * std::polar(1.0F, angle);
   }
 }
 

@@ -240,6 +240,21 @@ std::span<const Complex> trajectory_of(const Scan& scan, Index image) {
   return {scan.trajectory->data() + index * own.voxels(), static_cast<std::size_t>(own.voxels())};
 }
 
+int readout_axis(const Array& trajectory) {
+  const Shape& shape = trajectory.shape();
+  const auto radius = [&](Index point) {
+    return std::hypot(trajectory[3 * point].real(), trajectory[3 * point + 1].real(),
+                      trajectory[3 * point + 2].real());
+  };
+  const auto variation = [&](Index first, Index stride, Index count) {
+    double sum = 0;
+    for (Index i = 1; i < count; ++i)
+      sum = std::max<double>(sum, std::abs(radius(first + i * stride) - radius(first)));
+    return sum;
+  };
+  return variation(0, 1, shape[1]) >= variation(0, shape[1], shape[2]) ? 1 : 2;
+}
+
 Array radial_trajectory(const Extent& grid, Index spokes) {
   const std::vector<int> axes = long_axes(grid);
   const Index longest = *std::max_element(grid.begin(), grid.end()), samples = 2 * longest;

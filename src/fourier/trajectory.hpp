@@ -35,6 +35,9 @@ void check_trajectory(const Scan& scan);
 /// The points of one of the scan's images, three coordinates each. Images may share a trajectory.
 std::span<const Complex> trajectory_of(const Scan& scan, Index image);
 
+/// Whether readouts run along axis 1 or axis 2 of a trajectory: it is the one along which the radius varies.
+int readout_axis(const Array& trajectory);
+
 /// 3 x samples x spokes through the centre, sampled twice as finely as the grid. In 2D they turn by the
 /// golden angle, and in 3D they follow the two golden means over the sphere.
 Array radial_trajectory(const Extent& grid, Index spokes);

@@ -75,7 +75,7 @@ const std::vector<ArrayFormat>& array_formats() {
       {"NumPy", {".npy"}, one_array<open_npy>, one_file<write_npy>},
       {"NumPy", {".npz"}, list_npz},
       {"MATLAB", {".mat"}, list_mat, one_file<write_mat>},
-      {"NIfTI", {".nii", ".nii.gz"}, nullptr, add_nifti},
+      {"NIfTI", {".nii", ".nii.gz"}, one_array<open_nifti>, add_nifti},
       {"HDF5",
        {".h5", ".hdf5", ".mrd", ".ismrmrd"},
        list_hdf5_arrays,

@@ -126,6 +126,7 @@ std::shared_ptr<const ArraySource> open_calibration_array(const std::string& pat
     fail(path, "is the scan's own file, and has no array called calibration, calib or acs");
   const StoredArray stored = choose_kspace(path, arrays, variable, "");
   Shape wanted = scan.kspace->shape();
+  wanted[axis::slice] *= scan.model.multiband;
   const Extent extent = map_extent(scan);
   for (int axis = 0; axis < 3; ++axis) wanted[axis] = extent[axis] == 1 ? 1 : 0;
   const auto axes =
@@ -150,6 +151,7 @@ std::shared_ptr<const ArraySource> open_maps(const std::string& path, const Scan
       io::choose_multicoil_array(path, io::list_arrays(path), options.variable, "--maps-variable");
   const Extent extent = io::map_extent(scan);
   Shape wanted = scan.kspace->shape();
+  wanted[axis::slice] *= scan.model.multiband;
   for (int axis = 0; axis < 3; ++axis) wanted[axis] = extent[axis];
 
   const std::optional<io::StoredArray> joined = io::join_complex_parts(stored);

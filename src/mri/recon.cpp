@@ -20,7 +20,7 @@ namespace {
 /// `sparse` is null for Tikhonov's penalty.
 void solve_images(const SenseProblem& problem, const ReconOptions& options, LambdaEstimator& estimator,
                   SparseRecon* sparse, Series& series) {
-  if (estimator.is_due() && problem.image_shape().images() > 1) estimator.run();
+  if (estimator.is_due() && !estimator.can_share_system()) estimator.run();
   if (sparse) sparse->choose_weight();
   const auto solve_image = [&](Index first, const Communicator& ranks, Complex* out,
                                FunctionRef<void(double)> progress) {
@@ -60,10 +60,12 @@ void check_images(const SenseProblem& problem, const ReconOptions& options, cons
     done.warnings = find_warnings(problem.scan(), findings,
                                   {problem.maps_are_estimated(), options.density_compensation, noise_level});
   });
+  done.warnings.insert(done.warnings.begin(), problem.warnings().begin(), problem.warnings().end());
 }
 
 Array finished(const SenseProblem& problem, Array image) {
   if (image.empty()) return image;
+  image = problem.models().unfolded(std::move(image));
   if (problem.maps_are_estimated() && image.shape()[axis::set] > 1) image = combine_sets(image);
   if (const auto& grid = problem.scan().interpolated_grid) image = interpolate_spectrum(image, *grid);
   if (const auto& crop = problem.scan().crop) image = crop_centre(image, *crop);

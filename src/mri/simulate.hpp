@@ -1,7 +1,7 @@
 // Simulated scans of the Shepp-Logan phantom. They follow the SENSE model exactly, apart from their noise.
 #pragma once
 
-#include <eigenstep/array.hpp>
+#include <eigenstep/corrections.hpp>
 
 #include <cstdint>
 
@@ -31,6 +31,17 @@ struct SimulationOptions {
   /// The standard deviation of a sample's complex noise. The phantom's brightest part is 1.
   double noise = 0.01;
   std::uint64_t seed = 1;
+  /// The peak of a smooth field map in hertz, and the seconds that a readout or a train of lines takes.
+  double off_resonance = 0, readout_time = 0.01;
+  /// The slices of one multiband group. Their shift is by default the one that spreads the aliases evenly.
+  Index multiband = 1;
+  std::optional<double> caipi_shift;
+  /// Echoes of a T2 decay, each sampled in its own way, and the size of the basis that comes with them.
+  Index echoes = 1, coefficients = 4;
+  /// They move the spokes that are sampled, but not the trajectory that is written.
+  std::optional<GradientDelays> gradient_delays;
+  /// The share of the lines, from the last, that may be sampled.
+  double partial_fourier = 1;
 };
 
 struct Simulation {
@@ -47,6 +58,9 @@ struct Simulation {
   Array trajectory;
   /// samples x coils of noise alone, as a scanner records it first. It is empty without noise.
   Array noise_scan;
+  /// As in SignalModel, or empty. The calibration is the centre of each slice of a multiband scan.
+  Array field_map, sample_times, basis, calibration;
+  double caipi_shift = 0;
 };
 
 /// The same options give the same bits on any number of threads. Throws Error for options out of range.

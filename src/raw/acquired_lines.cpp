@@ -15,6 +15,7 @@ AcquiredLines::AcquiredLines(std::shared_ptr<const RawData> raw, const Sorting& 
   for (int axis = axis::echo; axis < axis::count; ++axis) {
     if (purpose == Purpose::image || axis == axis::slice) shape_[axis] = sorting.shape[axis];
   }
+  if (purpose != Purpose::image) shape_[axis::slice] *= raw_->header.multiband;
   require_memory(4.0 * static_cast<double>(layout.encoded_samples * shape_.channels()) * sizeof(Complex),
                  name_ + ": a readout");
   if (shape_[1] * shape_[2] > std::numeric_limits<std::int32_t>::max())
@@ -53,7 +54,7 @@ void AcquiredLines::index_lines(const Sorting& sorting, const CartesianLayout& l
     sorting.for_each(*raw_, purpose, [&](Index i, const Acquisition& head) {
       visit_line(sorting.images[i], i, head, purpose == Purpose::image ? layout.image : layout.calibration);
     });
-    if (purpose == Purpose::image) return;
+    if (purpose == Purpose::image || raw_->header.multiband > 1) return;
     // Lines for both purposes complete the calibration, from the first echo and frame.
     sorting.for_each(*raw_, Purpose::image, [&](Index i, const Acquisition& head) {
       const Index slice = sorting.slice_of_image(sorting.images[i]);

@@ -2,6 +2,7 @@
 #include "raw/acquired_lines.hpp"
 #include "raw/assembly.hpp"
 #include "raw/repeats.hpp"
+#include "raw/sample_times.hpp"
 
 namespace eigenstep::io {
 namespace {
@@ -34,7 +35,7 @@ AssembledScan assemble_cartesian(const std::shared_ptr<const RawData>& raw, Sort
   if (kspace->most_averages() > 1)
     sorting.notes.push_back(fmt::format("the mean of up to {} averages taken", kspace->most_averages()));
 
-  Scan scan{.kspace = kspace};
+  Scan scan{.kspace = kspace, .model = {.sample_times = cartesian_times(*raw, sorting, layout)}};
   if (sorting.count(Purpose::separate_calibration) > 0) {
     const auto calibration =
         std::make_shared<AcquiredLines>(raw, sorting, layout, Purpose::separate_calibration, navigators);

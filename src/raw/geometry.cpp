@@ -127,12 +127,17 @@ void add_geometry(const RawData& raw, const Sorting& sorting, Scan& scan) {
         "no orientation: a Pulseq sequence chooses the directions of its own gradients");
     return;
   }
+  const std::vector<Index>& slices = raw.header.multiband > 1 ? sorting.single_bands : sorting.slices;
+  if (slices.empty() || !std::ranges::all_of(slices, has_directions)) {
+    scan.preparation.emplace_back("no orientation: only single-band lines would tell where each slice lies");
+    return;
+  }
 
-  for (const Index i : sorting.slices)
+  for (const Index i : slices)
     geometry.slice_to_patient.push_back(voxel_map(raw, raw.acquisitions[i], grids));
   VoxelMap whole = geometry.slice_to_patient[0];
-  if (sorting.slices.size() > 1 && grids.image[2] == 1) {
-    const std::optional<Vector> step = slice_step(raw, sorting.slices);
+  if (slices.size() > 1 && grids.image[2] == 1) {
+    const std::optional<Vector> step = slice_step(raw, slices);
     if (!step) {
       scan.preparation.emplace_back(
           "the slices are not parallel and evenly spaced, so a NIfTI file has no orientation; an ISMRMRD "
@@ -141,7 +146,7 @@ void add_geometry(const RawData& raw, const Sorting& sorting, Scan& scan) {
     }
     for (int d = 0; d < 3; ++d) whole[d][2] = to_ras[d] * (*step)[d];
     (*geometry.voxel_size)[2] = std::hypot((*step)[0], (*step)[1], (*step)[2]);
-  } else if (sorting.slices.size() > 1) {
+  } else if (slices.size() > 1) {
     scan.preparation.emplace_back("there are several slabs, and a NIfTI file has the position of the first");
   }
   geometry.voxel_to_patient = whole;

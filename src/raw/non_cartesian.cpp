@@ -8,6 +8,7 @@
 #include "raw/assembly.hpp"
 #include "raw/readouts.hpp"
 #include "raw/repeats.hpp"
+#include "raw/sample_times.hpp"
 #include "raw/trajectory_grid.hpp"
 
 namespace eigenstep::io {
@@ -138,6 +139,7 @@ AssembledScan assemble_non_cartesian(const RawData& raw, Sorting& sorting, const
   }
   fit_trajectory_grid(trajectory, given == nullptr, is_stack, sorting, scan);
   scan.trajectory = std::make_shared<Array>(std::move(trajectory));
+  scan.model.sample_times = readout_times(sorting);
   centre_slices(raw, sorting, recentre, scan);
   check_repeats(raw, sorting, {0, sorting.encoding.encoded.matrix[2] / 2});
   if (sorting.is_epi) {

@@ -7,18 +7,6 @@
 namespace eigenstep::io {
 namespace {
 
-/// From the first line of the first image to its second, in the order of acquisition.
-Index first_line_step(const RawData& raw, const Sorting& sorting) {
-  std::optional<Index> image;
-  Index step = 0;
-  sorting.for_each(raw, Purpose::image, [&](Index i, const Acquisition& head) {
-    if (!image) image = sorting.images[i];
-    if (step == 0 && sorting.images[i] == image)
-      step = Index{head.counters.line} - sorting.first.counters.line;
-  });
-  return step;
-}
-
 /// What a correction of the distortion needs.
 void add_epi_parameters(const RawData& raw, const Sorting& sorting, double echo_spacing,
                         ScanParameters& found) {
@@ -39,6 +27,17 @@ void add_epi_parameters(const RawData& raw, const Sorting& sorting, double echo_
 
 }  // namespace
 
+Index first_line_step(const RawData& raw, const Sorting& sorting) {
+  std::optional<Index> image;
+  Index step = 0;
+  sorting.for_each(raw, Purpose::image, [&](Index i, const Acquisition& head) {
+    if (!image) image = sorting.images[i];
+    if (step == 0 && sorting.images[i] == image)
+      step = Index{head.counters.line} - sorting.first.counters.line;
+  });
+  return step;
+}
+
 ScanParameters parameters_of(const RawData& raw, const Sorting& sorting, bool is_cartesian) {
   ScanParameters found = raw.header.parameters;
   if (const auto times = found.find("EchoTime"); times != found.end()) {
@@ -54,6 +53,8 @@ ScanParameters parameters_of(const RawData& raw, const Sorting& sorting, bool is
     found["SliceThickness"] = (*grids.voxel_size)[2];
   if (encoding.acceleration > 1)
     found["ParallelReductionFactorInPlane"] = static_cast<double>(encoding.acceleration);
+  if (raw.header.multiband > 1)
+    found["MultibandAccelerationFactor"] = static_cast<double>(raw.header.multiband);
   if (const double dwell = sorting.first.dwell_microseconds / 1e6; dwell > 0 && std::isfinite(dwell)) {
     found["DwellTime"] = dwell;
     if (is_cartesian) found["PixelBandwidth"] = 1 / (dwell * static_cast<double>(encoding.encoded.matrix[0]));

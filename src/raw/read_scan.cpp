@@ -111,7 +111,10 @@ void set_size(Scan& scan, const std::string& path, const Extent& size) {
 
 Scan read_scan(const std::string& path, const ScanOptions& options) {
   if (options.virtual_coils < 0) throw Error("the number of virtual coils cannot be negative");
+  if (options.multiband < 0) throw Error("the multiband factor cannot be negative");
   Scan scan = io::read_any_scan(path, options);
+  if (options.multiband > 0) scan.model.multiband = options.multiband;
+  if (!options.axes.empty() && io::names_phase_first(options.axes)) scan.model.caipi_axis = 0;
   io::check_shape(path, scan.kspace->shape());
   if (options.size) io::set_size(scan, path, *options.size);
   if (scan.interpolated_grid) {

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 #include <limits>
 
 #include "io/bytes/messages.hpp"
@@ -19,7 +20,7 @@ std::vector<Complex> readout_of(const Array& array, Index coils, Index first, In
 }  // namespace
 
 RawData record_raw_scan(const Array& kspace, const Array& trajectory, const Extent& grid, const Array& noise,
-                        const std::string& kind) {
+                        const std::string& kind, const Array& times) {
   const Shape& shape = kspace.shape();
   const Index coils = shape[axis::coil], samples = trajectory.empty() ? shape[0] : shape[1];
   const Index lines = shape.voxels() / samples, rows = trajectory.empty() ? shape[1] : lines;
@@ -40,6 +41,11 @@ RawData record_raw_scan(const Array& kspace, const Array& trajectory, const Exte
                    .read_direction = {0, 1, 0},
                    .phase_direction = {1, 0, 0},
                    .slice_direction = {0, 0, 1}};
+  if (times.size() > 1) {
+    const float dwell = (times[samples - 1] - times[0]).real() / static_cast<float>(samples - 1);
+    head.dwell_microseconds = 1e6F * dwell;
+    head.centre_sample = narrow(std::lround(-times[0].real() / dwell));
+  }
   if (!noise.empty()) {
     Acquisition noise_head = head;
     noise_head.samples = narrow(noise.size() / coils);

@@ -104,6 +104,7 @@ void add_noise_sources(const RawFile& file, Index end, std::optional<Index> exce
 }  // namespace
 
 Scan prepare_raw_scan(RawData data, const ScanOptions& options, const RawCompanions& companions) {
+  if (options.multiband > 0 && data.header.multiband > 0) data.header.multiband = options.multiband;
   const auto raw = std::make_shared<const RawData>(std::move(data));
   Sorting sorting = sort_acquisitions(*raw, options.separate_averages);
   const bool is_cartesian = sorting.is_cartesian() && !companions.trajectory;
@@ -113,6 +114,7 @@ Scan prepare_raw_scan(RawData data, const ScanOptions& options, const RawCompani
   auto [scan, noise_gain] = is_cartesian
                                 ? assemble_cartesian(raw, sorting)
                                 : assemble_non_cartesian(*raw, sorting, trajectory, options.recentre);
+  scan.model.multiband = raw->header.multiband;
   scan.preparation = sorting.notes;
   scan.warnings = sorting.warnings;
   scan.parameters = parameters_of(*raw, sorting, is_cartesian);
@@ -133,6 +135,7 @@ std::shared_ptr<const ArraySource> read_raw_calibration(const RawFile& file) {
     as_image.push_back(head);
   }
   if (!has_image) raw.acquisitions = std::move(as_image);
+  if (!has_image && raw.header.multiband > 1) raw.header.multiband = 1;
   const Scan scan = prepare_raw_scan(std::move(raw), {.whiten = false});
   if (scan.trajectory) fail(file.path, "is a non-Cartesian scan, and a calibration scan must be Cartesian");
   return scan.calibration ? scan.calibration : scan.kspace;

@@ -29,8 +29,9 @@ std::shared_ptr<const ArraySource> read_raw_calibration(const RawFile& file);
 
 /// The raw data that a scanner would have recorded for one image's `kspace`, with voxels of 1 mm. The
 /// trajectory, in cycles per field of view on `grid`, and the noise scan, samples x coils, may be empty.
-/// The arrays must outlive the result.
+/// So may the times along a trajectory's readout, which give the dwell time. The arrays must outlive the
+/// result.
 RawData record_raw_scan(const Array& kspace, const Array& trajectory, const Extent& grid, const Array& noise,
-                        const std::string& kind);
+                        const std::string& kind, const Array& times = {});
 
 }  // namespace eigenstep::io

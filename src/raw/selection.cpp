@@ -50,7 +50,8 @@ class Selector {
     }
     done_.first = raw_.acquisitions[first - done_.purposes.begin()];
     for_each_line([&](Index i, const Acquisition& head) { check(i, head); });
-    if (raw_.header.multiband) refuse("a multiband (simultaneous multi-slice) scan");
+    if (raw_.header.multiband < 1)
+      refuse("a multiband scan in a Siemens file, or in an ISMRMRD file without its multiband_factor,");
     done_.encoding = raw_.header.encodings[done_.first.encoding];
     embed_calibration();
     find_epi_navigators();
@@ -159,7 +160,7 @@ class Selector {
   void embed_calibration() {
     std::set<LinePlace> calibrated;
     const std::string& mode = done_.encoding.calibration_mode;
-    bool apart = mode == "separate" || mode == "external";
+    bool apart = mode == "separate" || mode == "external" || raw_.header.multiband > 1;
     done_.for_each(raw_, Purpose::separate_calibration, [&](Index, const Acquisition& head) {
       calibrated.insert(place_of(head));
       apart = apart || head.encoding != done_.first.encoding;

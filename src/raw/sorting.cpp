@@ -26,16 +26,42 @@ std::map<std::uint64_t, Index> first_with_each(const ImageLabel& label, const Ra
   return firsts;
 }
 
+double depth_of(const RawData& raw, Index index, const Sorting& sorting) {
+  const double along = dot(raw.acquisitions[index].position, sorting.first.slice_direction);
+  return std::isfinite(along) ? along : 0;
+}
+
+/// Puts a multiband scan's groups, and the slices of its calibration lines, in the order of their positions.
+void sort_single_bands(const ImageLabel& label, const RawData& raw, Sorting& sorting) {
+  std::map<std::uint64_t, Index> places;
+  sorting.for_each(raw, Purpose::separate_calibration, [&](Index i, const Acquisition& head) {
+    if (places.try_emplace(label(head)).second) sorting.single_bands.push_back(i);
+  });
+  if (places.empty()) return;
+  if (std::ssize(places) != std::ssize(sorting.slices) * raw.header.multiband) {
+    fail(raw.name,
+         "has {} of {} multiband slices each, but calibration lines for {}; it needs single-band lines of "
+         "every slice",
+         counted(std::ssize(sorting.slices), "group"), raw.header.multiband,
+         counted(std::ssize(places), "slice"));
+  }
+  for (std::vector<Index>* slices : {&sorting.slices, &sorting.single_bands}) {
+    std::ranges::sort(*slices, {}, [&](Index i) {
+      return std::tuple(depth_of(raw, i, sorting), raw.acquisitions[i].counters.slice, i);
+    });
+  }
+  for (Index i = 0; i < std::ssize(places); ++i) places[label(raw.acquisitions[sorting.single_bands[i]])] = i;
+  sorting.for_each(raw, Purpose::separate_calibration, [&](Index i, const Acquisition& head) {
+    sorting.images[i] = static_cast<std::int32_t>(places[label(head)]);
+  });
+}
+
 /// Scanners often number slices in the interleaved order in which they excite them.
 void order_slices(const ImageLabel& label, const RawData& raw, Sorting& sorting) {
   std::vector<Index>& slices = sorting.slices;
   for (const auto& [slice, index] : first_with_each(label, raw, sorting)) slices.push_back(index);
   std::ranges::sort(slices, {}, [&](Index i) { return std::pair(raw.acquisitions[i].counters.slice, i); });
-  const Acquisition::Vector normal = raw.acquisitions[slices[0]].slice_direction;
-  const auto depth = [&](Index index) {
-    const double along = dot(raw.acquisitions[index].position, normal);
-    return std::isfinite(along) ? along : 0;
-  };
+  const auto depth = [&](Index index) { return depth_of(raw, index, sorting); };
   if (std::ranges::is_sorted(slices, {}, depth) || std::ranges::is_sorted(slices, std::greater{}, depth))
     return;
   std::ranges::stable_sort(slices, {}, depth);
@@ -65,7 +91,7 @@ void add_axis(int axis, const ImageLabel& label, const RawData& raw, Sorting& so
       sorting.images[i] += static_cast<std::int32_t>(places[label(head)] * stride);
     });
   }
-  if (axis != axis::slice) return;
+  if (axis != axis::slice || !sorting.single_bands.empty()) return;
   sorting.for_each(raw, Purpose::separate_calibration, [&](Index i, const Acquisition& head) {
     const auto found = places.find(label(head));
     if (found == places.end()) sorting.purposes[i] = Purpose::left_out;
@@ -103,6 +129,7 @@ Sorting sort_acquisitions(const RawData& raw, bool separate_averages) {
   const HiddenImages hidden = find_hidden_images(raw, sorting);
   const ImageLabel slice = [&](const Acquisition& head) { return hidden.slice_label(head); };
   order_slices(slice, raw, sorting);
+  if (raw.header.multiband > 1) sort_single_bands(slice, raw, sorting);
 
   add_axis(axis::echo, counter(&Counters::contrast), raw, sorting);
   add_axis(encoding_set, counter(&Counters::set), raw, sorting);

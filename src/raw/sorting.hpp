@@ -12,6 +12,8 @@ struct Sorting : Selection {
   Shape shape;
   /// For each slice, in the order of their positions, the index of one of its acquisitions.
   std::vector<Index> slices;
+  /// The same for the single-band calibration lines of a multiband scan, whose `slices` are the groups.
+  std::vector<Index> single_bands;
 
   Index slice_of_image(Index image) const { return image / (shape.images() / shape[axis::slice]); }
 };

@@ -127,6 +127,42 @@ class Checkpoint : public CommandTest {
   }
 };
 
+TEST_F(Checkpoint, EverySignalModelKeepsItsBytesAfterStopsAndOnRanks) {
+  const Words small{"--size", "40", "36", "--coils", "6", "--off-resonance", "60", "--multiband", "2"};
+  ASSERT_TRUE(succeeded(run(
+      Words{"simulate", ".", "-R", "2", "--partial-fourier", "0.7", "--echoes", "4", "--basis-size", "2"} +
+      small)));
+  ASSERT_TRUE(succeeded(
+      run(Words{"simulate", "r", "--sampling", "radial", "--gradient-delays", "0.4,-0.3"} + small)));
+  const Words common{"--multiband", "2", "--tol", "1e-2"};
+  const Words cartesian = Words{"recon",        "kspace",      "out.npy",   "--calibration",
+                                "calibration",  "--field-map", "field_map", "--sample-times",
+                                "sample_times", "--basis",     "basis",     "--partial-fourier"} +
+                          common;
+  const Words radial = Words{"recon",
+                             "r/kspace",
+                             "out.npy",
+                             "--traj",
+                             "r/traj",
+                             "--maps",
+                             "r/maps",
+                             "--field-map",
+                             "r/field_map",
+                             "--sample-times",
+                             "r/sample_times",
+                             "--caipi-shift",
+                             "1/2",
+                             "--gradient-delays",
+                             "0.4,-0.3",
+                             "--lambda",
+                             "0.01"} +
+                       common;
+  for (const Words& job : {cartesian, cartesian + Words{"--penalty", "tv"}, radial}) {
+    expect_same_after_stops(job, 2);
+    EXPECT_TRUE(result_of(job, on(3, 2)) == result_of(job));
+  }
+}
+
 TEST_F(Checkpoint, ThirtyKillsAtRandomMomentsChangeNoByte) {
   const Words count = {"--tol", "0", "--max-iter"};
   const std::array jobs = {

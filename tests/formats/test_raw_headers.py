@@ -83,7 +83,7 @@ class Sizes(ScannerTest):
         xml = re.sub(r"<(/?)(?=\w)", r"<\1ns0:", protocol.xml())
         self.assert_shows_the_object(self.recon(self.write(protocol, protocol.lines(), xml=xml)))
 
-    def test_only_a_multiband_factor_above_one_is_refused(self):
+    def test_a_multiband_factor_above_one_needs_single_band_data(self):
         protocol = Protocol()
         bands = "<multiband><multiband_factor>{}</multiband_factor></multiband></parallelImaging>"
         xml = protocol.xml().replace("</parallelImaging>", bands)

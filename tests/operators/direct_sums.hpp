@@ -107,6 +107,32 @@ inline Sum direct_dft(const Shape& shape, const std::vector<int>& axes, bool cen
   return product;
 }
 
+/// A richer signal model's direct sum, for maps with one set. `trajectory` is empty for the whole grid.
+inline Sum direct_model(const Array& maps, const Array& trajectory, const SignalModel& model) {
+  const auto copy = [](const auto& source) { return source ? Array::copy_of(*source) : Array(Shape{1}); };
+  const Array basis = copy(model.basis), field = copy(model.field_map), times = copy(model.sample_times);
+  Shape output = maps.shape(), input = maps.shape();
+  if (!trajectory.empty()) output = {1, trajectory.shape()[1], trajectory.shape()[2], output[axis::coil]};
+  output[axis::slice] = input[axis::coil] = 1;
+  output[axis::echo] = basis.shape()[0];
+  input[6] = basis.shape()[1];
+  return from_entries(output, input, [&](Position k, Position n) {
+    const Index line = trajectory.empty() ? k[1] - input[1] / 2 : k[2];
+    double turns = model.caipi_shift.value_or(0) * static_cast<double>(line * n[axis::slice]);
+    turns += (value_at(field, n) * value_at(times, k)).real();
+    for (int d = 0; d < 3; ++d) {
+      const Index centre = input[d] / 2;
+      const double frequency = trajectory.empty()
+                                   ? static_cast<double>(k[d] - centre)
+                                   : value_at(trajectory, {d, k[1], k[2], 0, 0, k[axis::echo]}).real();
+      turns += frequency * static_cast<double>(n[d] - centre) / static_cast<double>(input[d]);
+    }
+    n[axis::coil] = k[axis::coil];
+    return value_at(maps, n) * (model.basis ? value_at(basis, {k[axis::echo], n[6]}) : 1) *
+           std::polar(1 / std::sqrt(input.voxels()), -2 * std::numbers::pi * turns);
+  });
+}
+
 inline Sum direct_nudft(const Shape& shape, const Array& trajectory) {
   const Shape samples{1, trajectory.shape()[1], trajectory.shape()[2], shape[axis::coil]};
   return from_entries(samples, shape, [&](const Position& k, const Position& n) -> Number {

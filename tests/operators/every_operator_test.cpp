@@ -51,6 +51,21 @@ std::vector<OperatorCase<S>> every_operator() {
   };
   const auto take = [](auto x, auto y) { std::copy_n(x.begin() + 2, 3, y.begin()); };
   const auto pad = [](auto y, auto x) { std::ranges::fill(x, 0), std::ranges::copy(y, x.begin() + 2); };
+  Shape of_slices{7, 5, 1, 2};
+  of_slices[axis::slice] = 2;
+  const Array two_slices = random_array(of_slices, 14), all = [] {
+    Array one(Shape{1});
+    one[0] = 1;
+    return one;
+  }();
+  const auto real_values = [](const Shape& shape, float scale) {
+    const auto values = std::make_shared<Array>(random_array(shape, 16, scale));
+    for (Complex& value : *values) value = value.real();
+    return values;
+  };
+  const SignalModel subspace{.basis = std::make_shared<Array>(random_array({3, 2}, 17))},
+      multiband{.multiband = 2, .caipi_shift = 0.3},
+      off_resonance{real_values(box, 100), real_values({1, 11}, 0.004F)};
   return {
       {"reshape", reshape<S>({5, 3}, {15}), placement(0, 15, 15)},
       {"fft", F, f},
@@ -71,6 +86,10 @@ std::vector<OperatorCase<S>> every_operator() {
       {"SENSE, large maps", sense<S>(plane_maps, plane_mask), cartesian(plane_maps, plane_mask)},
       {"SENSE, Toeplitz", non_cartesian_sense<S>(two_sets, points),
        direct_nudft(coils, points) * direct_maps(two_sets), true},
+      {"subspace", sense<S>(maps, all, subspace), direct_model(maps, {}, subspace)},
+      {"multiband", sense<S>(two_slices, all, multiband), direct_model(two_slices, {}, multiband)},
+      {"off-resonance", non_cartesian_sense<S>(maps, points, off_resonance),
+       direct_model(maps, points, off_resonance), true},
       {"matrix", linear_operator(SparseMatrix<S>::from_entries(3, 5, entries)),
        from_entries({3}, {5}, entry)},
       {"function", linear_operator<S>({3}, {7}, take, pad), adjoint_of(placement(2, 3, 7))},

@@ -37,6 +37,11 @@ void ScanInput::declare(Arguments& arguments) {
            "K-space of the same coils and field of view, only for the maps")
       .called("FILE")
       .input(io::array_file_names);
+  arguments
+      .add("--multiband", options_.multiband,
+           "The slices that were excited together; 0 takes a raw file's word")
+      .called("N")
+      .within(0, 32);
   arguments.add("--recentre", options_.recentre,
                 "Shift non-Cartesian raw data from the isocentre to the slice's position");
   arguments.add("--separate-averages", options_.separate_averages,
@@ -120,6 +125,8 @@ std::string describe_scan(const Scan& scan) {
               frames = shape.images() / echoes / slices;
   if (echoes > 1) text += fmt::format(", {} echoes", echoes);
   if (frames > 1) text += fmt::format(", {} frames", frames);
+  if (scan.model.multiband > 1)
+    return text + fmt::format(", {} of {} slices", io::counted(slices, "group"), scan.model.multiband);
   if (slices > 1) text += fmt::format(", {} slices", slices);
   return text;
 }

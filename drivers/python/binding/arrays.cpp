@@ -96,4 +96,17 @@ nb::object load_to_numpy(const ArraySource& source) {
   return array_to_numpy(std::move(array));
 }
 
+void read_model(const Keywords& given, SignalModel& model) {
+  for (const auto& [name, array] : {std::pair{"field_map", &model.field_map},
+                                    {"sample_times", &model.sample_times},
+                                    {"basis", &model.basis}}) {
+    if (const Source source = view_of(given[name], name)) *array = source;
+  }
+  given.read("coefficients", model.keep_coefficients);
+  given.read("multiband", model.multiband);
+  given.read("caipi_shift", model.caipi_shift);
+  given.read("caipi_axis", model.caipi_axis);
+  given.read("partial_fourier", model.partial_fourier);
+}
+
 }  // namespace eigenstep::python

@@ -2,7 +2,7 @@
 // order; the Python package arranges that, with views.
 #pragma once
 
-#include <eigenstep/array.hpp>
+#include <eigenstep/scan.hpp>
 
 #include "common.hpp"
 
@@ -13,6 +13,9 @@ using Source = std::shared_ptr<const ArraySource>;
 /// Reads a complex64 or complex128 array where it lies, whatever its strides, and keeps it alive.
 /// None gives null. `name` is what messages call it.
 Source view_of(nb::handle array, const std::string& name);
+
+/// Sets those parts of `model` that are given.
+void read_model(const Keywords& given, SignalModel& model);
 
 /// Takes over the memory of `array`.
 nb::object array_to_numpy(Array array);

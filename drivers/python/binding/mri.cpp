@@ -2,6 +2,7 @@
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/variant.h>
 
+#include <eigenstep/corrections.hpp>
 #include <eigenstep/io.hpp>
 #include <eigenstep/maps.hpp>
 #include <eigenstep/reconstructor.hpp>
@@ -41,6 +42,7 @@ Scan scan_from_file(const nb::bytes& path, const nb::bytes& trajectory, const nb
   given.read("whiten", options.whiten);
   given.read("recentre", options.recentre);
   given.read("separate_averages", options.separate_averages);
+  given.read("multiband", options.multiband);
   options.calibration = to_path(nb::cast<nb::bytes>(given["calibration"]));
   options.noise_scan = to_path(nb::cast<nb::bytes>(given["noise_scan"]));
   const std::string name = to_path(path);
@@ -148,6 +150,33 @@ class CancellableReconstructor {
   std::optional<Reconstructor> reconstructor_;
 };
 
+void bind_signal_models(nb::module_& module) {
+  using Delays = std::array<double, 3>;
+  module.def("with_model", [](Scan scan, const nb::kwargs& keywords) {
+    const Keywords given(keywords);
+    read_model(given, scan.model);
+    if (const nb::object path = given["field_map_file"]; !path.is_none())
+      scan.model.field_map = open_field_map(to_path(nb::cast<nb::bytes>(path)), scan);
+    if (const auto delays = given.get<Delays>("gradient_delays"))
+      apply_gradient_delays(scan, {(*delays)[0], (*delays)[1], (*delays)[2]});
+    return scan;
+  });
+  module.def("gradient_delays", [](const Scan& scan) {
+    const GradientDelays delays = estimate_gradient_delays(scan);
+    return Delays{delays.x, delays.y, delays.xy};
+  });
+  module.def("field_map", [](const Scan& scan, const nb::kwargs& keywords) {
+    const Keywords given(keywords);
+    FieldMapOptions options;
+    given.read("echo_spacing", options.echo_spacing);
+    given.read("grid", options.size);
+    std::atomic<bool> too_brief_to_cancel = false;
+    FieldMap map;
+    run_interruptibly(too_brief_to_cancel, [&] { map = estimate_field_map(scan, options); });
+    return nb::make_tuple(array_to_numpy(std::move(map.hertz)), to_texts(map.warnings));
+  });
+}
+
 void bind_files(nb::module_& module) {
   module.def("has_named_axes",
              [](const nb::bytes& path) { return io::input_format(to_path(path)).name == "BART"; });
@@ -176,6 +205,7 @@ void bind_mri(nb::module_& module) {
   nb::class_<Scan>(module, "Scan")
       .def("lengths", [](const Scan& scan) { return lengths_of(scan.kspace->shape()); })
       .def("grid", [](const Scan& scan) { return scan.grid.value_or(scan.kspace->shape().extent()); })
+      .def("multiband", [](const Scan& scan) { return scan.model.multiband; })
       .def("kspace", [](const Scan& scan) { return load_to_numpy(*scan.kspace); })
       .def("trajectory",
            [](const Scan& scan) { return scan.trajectory ? load_to_numpy(*scan.trajectory) : nb::none(); })
@@ -193,6 +223,7 @@ void bind_mri(nb::module_& module) {
       .def(nb::init<nb::handle, const Vector<const std::uint8_t>&, const nb::kwargs&>())
       .def("reconstruct", &CancellableReconstructor::reconstruct, nb::arg(), nb::arg().noconvert(), nb::arg())
       .def("cancel", &CancellableReconstructor::cancel);
+  bind_signal_models(module);
   bind_files(module);
 }
 

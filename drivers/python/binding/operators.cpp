@@ -114,11 +114,20 @@ void bind_fourier_operators(nb::module_& module) {
     const Source points = view_of(trajectory, "coord");
     return make_complex(type, [&]<class Scalar>(Scalar) { return nufft<Scalar>(to_shape(shape), *points); });
   });
-  module.def("sense", [](char type, nb::handle maps, nb::handle sampled, bool is_cartesian) {
+  module.def("sense", [](char type, nb::handle maps, nb::handle sampled, bool is_cartesian,
+                         const nb::kwargs& keywords) {
     const Source S = view_of(maps, "maps"), where = view_of(sampled, is_cartesian ? "mask" : "coord");
+    SignalModel model;
+    read_model(Keywords(keywords), model);
+    const bool is_plain = keywords.size() == 0;
     return make_complex(type, [&]<class Scalar>(Scalar) {
-      return is_cartesian ? sense<Scalar>(*S, *where) : non_cartesian_sense<Scalar>(*S, *where);
+      if (is_plain) return is_cartesian ? sense<Scalar>(*S, *where) : non_cartesian_sense<Scalar>(*S, *where);
+      return is_cartesian ? sense<Scalar>(*S, *where, model) : non_cartesian_sense<Scalar>(*S, *where, model);
     });
+  });
+  module.def("out_of_phase", [](char type, nb::handle reference) {
+    const Source source = view_of(reference, "reference");
+    return make_complex(type, [&]<class Scalar>(Scalar) { return out_of_phase<Scalar>(*source); });
   });
 }
 

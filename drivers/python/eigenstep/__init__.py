@@ -13,7 +13,7 @@ from ._files import read_array, read_matrix, read_scan, write_array
 from ._linear import bicgstab, cg, gmres, lsqr, minres, solve
 from ._matrices import SparseMatrix
 from ._minimize import MinimizeResult, minimize
-from ._mri import Reconstructor, maps, recon
+from ._mri import Reconstructor, field_map, gradient_delays, maps, recon
 from ._proximal import fista, primal_dual
 from ._results import AccuracyWarning, ConvergenceWarning, ImageWarning, Result
 from ._scans import Scan
@@ -41,8 +41,10 @@ __all__ = [
     "Spectrum",
     "bicgstab",
     "cg",
+    "field_map",
     "fista",
     "gmres",
+    "gradient_delays",
     "lsqr",
     "maps",
     "minimize",

@@ -15,8 +15,8 @@ Layout = list[int]
 
 COUNT = 16
 SPACE = [0, 1, 2]
-COIL, SET = 3, 4
-NAMED = {"coil": COIL, "set": SET, "echo": 5, "time": 10, "slice": 13}
+COIL, SET, ECHO, SLICE = 3, 4, 5, 13
+NAMED = {"coil": COIL, "set": SET, "echo": ECHO, "time": 10, "slice": SLICE}
 SPATIAL_NAMES = ("read", "phase", "x", "y", "z", "sample", "spoke")
 
 

@@ -32,6 +32,7 @@ def read_scan(
     noise_scan: Path | None = None,
     recentre: bool = False,
     separate_averages: bool = False,
+    multiband: int | None = None,
 ) -> Scan:
     """Reads k-space from ISMRMRD, Siemens' .dat, fastMRI, .mat, .npy or .cfl, as its header directs.
 
@@ -49,6 +50,7 @@ def read_scan(
         noise_scan: Another raw file, whose noise scans replace the scan's own.
         recentre: Shifts non-Cartesian raw data from the isocentre to the slice's position.
         separate_averages: Gives an image for each repeat of the lines of raw data, and not their mean.
+        multiband: The slices that were excited together, if the file does not say.
     """
     scan = _core.scan_from_file(
         os.fsencode(path),
@@ -64,6 +66,7 @@ def read_scan(
         noise_scan=os.fsencode(noise_scan or ""),
         recentre=bool(recentre),
         separate_averages=bool(separate_averages),
+        multiband=multiband,
     )
     for warning in scan.warnings():
         warnings.warn(warning, ImageWarning, stacklevel=2)
@@ -71,7 +74,7 @@ def read_scan(
 
 
 def read_array(path: Path, *, variable: str = "") -> Array:
-    """Reads a .cfl, .npy, .mat or HDF5 array as complex64, without its axes of length 1.
+    """Reads a .cfl, .npy, .mat, NIfTI or HDF5 array as complex64, without its axes of length 1.
 
     A .cfl says what its axes are, and comes as (slice, time, echo, set, coil, space...). Any other file
     keeps its own order.

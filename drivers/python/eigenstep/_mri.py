@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -13,8 +14,9 @@ from ._axes import COIL, SET, SPACE
 from ._core import Error
 from ._files import Path, read_scan
 from ._matrices import Array
-from ._results import Result, conclude
-from ._scans import Scan, scan_from_arrays
+from ._models import with_model
+from ._results import ImageWarning, Result, conclude
+from ._scans import Scan, as_extent, scan_from_arrays
 
 
 def _as_scan(
@@ -58,6 +60,14 @@ def recon(
     virtual_coils: int | None = None,
     sets: int | None = None,
     density_compensation: bool = False,
+    field_map: ArrayLike | Path | None = None,
+    sample_times: ArrayLike | None = None,
+    basis: ArrayLike | None = None,
+    coefficients: bool = False,
+    multiband: int | None = None,
+    caipi_shift: float | None = None,
+    partial_fourier: bool = False,
+    gradient_delays: Sequence[float] | Literal["auto"] | None = None,
     snr: bool = False,
     gfactor: bool = False,
     noise: float | None = None,
@@ -91,6 +101,16 @@ def recon(
         virtual_coils: Compresses the coils to so many.
         sets: The sets of maps to estimate. By default there is a second if the object folds over.
         density_compensation: Weights non-Cartesian samples by their density, which changes the objective.
+        field_map: Off-resonance in hertz, with the image's axes of space and slices; or a file's name.
+        sample_times: Seconds from the echo: a list for the readout, or an array with the axes of the samples,
+            each of their length or 1, after one for the echoes if those differ. Raw data have their own.
+        basis: (frames, coefficients), for the scan's echoes or, if it has one echo, its time points.
+        coefficients: Whether to return the basis' coefficients in place of the frames.
+        multiband: The slices that were excited together. The maps or the calibration data have every slice,
+            and so has the image; the axis is their first if `kspace` lacks it.
+        caipi_shift: The share of the field of view between those slices. By default it is measured.
+        partial_fourier: Whether to recover the missing side of k-space by a constraint on the phase.
+        gradient_delays: (x, y, xy) in readout samples to move radial spokes by, or "auto".
         snr, gfactor: Whether to put these maps in the `Result`.
         noise: The standard deviation of a sample's complex noise, in place of an estimate.
         replicas: The reconstructions of noise that make a map which cannot be computed exactly.
@@ -114,6 +134,18 @@ def recon(
     if maps is not None and calibration is not None:
         raise Error("calibration is for estimated maps: those that are given are used as they are")
     scan = _as_scan(kspace, coord, shape, axes, coord_unit=coord_unit, virtual_coils=virtual_coils)
+    scan = with_model(
+        scan,
+        axes,
+        field_map=field_map,
+        sample_times=sample_times,
+        basis=basis,
+        gradient_delays=gradient_delays,
+        coefficients=bool(coefficients),
+        multiband=multiband,
+        caipi_shift=caipi_shift,
+        partial_fourier=bool(partial_fourier),
+    )
     image, fields = _core.recon(
         scan._scan,
         maps=None if maps is None else scan._view_maps(maps),
@@ -181,6 +213,44 @@ def maps(
     options = {"sets": sets, "calib_width": calib_width, "thresh": thresh, "crop": crop}
     data = _as_calibration(calibration, scan)
     return scan._to_user(_core.maps(scan._scan, calibration=data, threads=threads, comm=comm, **options))
+
+
+def gradient_delays(
+    kspace: ArrayLike | Scan | Path,
+    *,
+    coord: ArrayLike | None = None,
+    coord_unit: str = "auto",
+    shape: Sequence[int] | None = None,
+    axes: str | None = None,
+) -> tuple[float, float, float]:
+    """A radial scan's (x, y, xy) in readout samples, from where its spokes cross. See `recon`."""
+    scan = _as_scan(kspace, coord, shape, axes, coord_unit=coord_unit, virtual_coils=None)
+    x, y, xy = _core.gradient_delays(scan._scan)
+    return x, y, xy
+
+
+def field_map(
+    kspace: ArrayLike | Scan | Path,
+    echo_spacing: float | None = None,
+    *,
+    axes: str | None = None,
+    grid: Sequence[int] | None = None,
+) -> Array:
+    """Off-resonance in hertz, from the phase between a scan's first two echoes, smoothed but not unwrapped.
+
+    Args:
+        kspace, axes: As in `recon`, such as axes="echo,coil,read,phase".
+        echo_spacing: In seconds. By default it comes from a raw file's header.
+        grid: A size of the same field of view to interpolate the map to.
+
+    Warns:
+        ImageWarning: If the map wraps round inside the object.
+    """
+    scan = _as_scan(kspace, None, None, axes, coord_unit="auto", virtual_coils=None)
+    hertz, doubts = _core.field_map(scan._scan, echo_spacing=echo_spacing, grid=as_extent(grid))
+    for doubt in doubts:
+        warnings.warn(doubt, ImageWarning, stacklevel=2)
+    return np.array(_axes.from_library(hertz, scan._slices_layout()).real)
 
 
 class Reconstructor:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _axes, _core
-from ._axes import COIL, SET, SPACE, Layout
+from ._axes import COIL, SET, SLICE, SPACE, Layout
 from ._core import Error
 from ._matrices import Array
 
@@ -72,15 +72,21 @@ class Scan:
 
     def _maps_layout(self) -> Layout:
         """The k-space's, with the grid's axes in place of the samples'."""
+        slices = [SLICE] if self._scan.multiband() > 1 and SLICE not in self._layout else []
         if self._is_off_grid:
-            return [axis for axis in self._layout if axis not in SPACE] + self._space()
-        return self._layout
+            return slices + [axis for axis in self._layout if axis not in SPACE] + self._space()
+        return slices + self._layout
+
+    def _slices_layout(self) -> Layout:
+        """Of one image for each slice, such as a field map."""
+        return [axis for axis in self._maps_layout() if axis in (*SPACE, SLICE)]
 
     def _view_maps(self, maps: ArrayLike, name: str = "maps") -> Array:
         array = _axes.as_complex(maps, name)
         whole = self._maps_layout()
         shared = [axis for axis in whole if axis in (*SPACE, COIL)]
-        for layout in (whole, shared, [SET, *whole]):
+        of_slices = [axis for axis in whole if axis in (*SPACE, COIL, SLICE)]
+        for layout in (whole, shared, of_slices, [SET, *whole]):
             if len(layout) == array.ndim:
                 return _axes.to_library(array, layout)
         raise Error(f"{name} has the shape {array.shape}, and must have the coils and the image's axes")

@@ -15,6 +15,7 @@ from . import _axes, _core
 from ._algebra import Array, LinearOperator, Shape, ShapeLike, as_numbers, as_shape, floating_type
 from ._core import Error
 from ._matrices import SparseMatrix, as_reals, as_vector, is_sparse
+from ._models import as_basis
 
 __all__ = [
     "LinearOperator",
@@ -26,6 +27,7 @@ __all__ = [
     "from_matrix",
     "identity",
     "nufft",
+    "out_of_phase",
     "reshape",
     "sampling",
     "sense",
@@ -87,7 +89,15 @@ def coil_maps(maps: ArrayLike, *, has_sets: bool = False) -> LinearOperator:
 
 
 def sense(
-    maps: ArrayLike, mask: ArrayLike | None = None, *, coord: ArrayLike | None = None, has_sets: bool = False
+    maps: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    coord: ArrayLike | None = None,
+    has_sets: bool = False,
+    field_map: ArrayLike | None = None,
+    sample_times: ArrayLike | None = None,
+    basis: ArrayLike | None = None,
+    caipi_shift: float | None = None,
 ) -> LinearOperator:
     """SENSE: `sampling @ fft @ coil_maps`, or with `coord`, `nufft @ coil_maps`.
 
@@ -98,29 +108,69 @@ def sense(
         maps: (coil, space...), or with `has_sets` (set, coil, space...).
         mask: True where k-space was sampled. It is broadcast to (space...). By default all is sampled.
         coord: A non-Cartesian trajectory, as for `nufft`.
+        field_map: Off-resonance in hertz, as (space...).
+        sample_times: Seconds from the echo. They are broadcast to one coil's samples.
+        basis: (frames, coefficients). The input then has a first axis of coefficients. The output, and the
+            mask or `coord`, have one of frames; in the last two its length may be 1.
+        caipi_shift: Makes it multiband, with this share of the field of view between the slices along the
+            last axis. The maps, the field map and the input then have an axis of slices before all others.
     """
-    values, ishape, oshape = _as_maps(maps, has_sets)
-    grid = oshape[1:]
+    slices = np.shape(maps)[:1] if caipi_shift is not None else ()
+    values = np.array(as_numbers(maps, "maps"), np.complex64, order="C")
+    _, ishape, (coils, *lengths) = _as_maps(values[0] if slices else values, has_sets)
+    grid = tuple(lengths)
     if len(grid) > 3:
         raise Error(
             f"the maps have {len(grid)} axes of space, and may have up to 3: for sets, pass has_sets=True"
         )
     space = list(range(len(grid)))[::-1]
-    held = _axes.to_library(np.array(values, np.complex64, order="C"), [_axes.SET, _axes.COIL, *space])
+    of_slices = [_axes.SLICE] * len(slices)
+    held = _axes.to_library(values, [*of_slices, *[_axes.SET] * has_sets, _axes.COIL, *space])
+    model: dict[str, Any] = {}
+    frames = coefficients = np.shape(0)
+    if basis is not None:
+        model["basis"] = as_basis(basis).copy()
+        frames, coefficients = np.shape(basis)[:1], np.shape(basis)[1:]
     if coord is None:
-        pattern = _as_mask(True if mask is None else mask)
-        _check_broadcast(pattern, "mask", grid)
-        sampled = _axes.to_library(pattern.astype(np.complex64), space[len(grid) - pattern.ndim :])
+        sampled, samples = _library_mask(True if mask is None else mask, frames, grid), grid
     elif mask is not None:
         raise Error("give a mask or a trajectory, and not both")
     else:
-        sampled, samples, dimensions = _trajectory(coord)
-        if dimensions != len(grid):
-            raise Error(f"coord has {dimensions} coordinates, and the maps have {len(grid)} axes of space")
-        oshape = (oshape[0], *samples)
-    is_cartesian = coord is None
+        sampled, samples = _library_readouts(coord, bool(frames), len(grid))
+    if slices and slices[0] > 1:
+        model |= {"multiband": slices[0], "caipi_shift": caipi_shift, "caipi_axis": 0}
+    if (field_map is None) != (sample_times is None):
+        raise Error("off-resonance needs both field_map and sample_times")
+    if field_map is not None and sample_times is not None:
+        hertz, times = np.array(field_map, np.complex64), np.array(sample_times, np.complex64)
+        if hertz.shape != slices + grid:
+            raise Error(f"field_map has the shape {hertz.shape}, and must have the image's, {slices + grid}")
+        _check_broadcast(times, "sample_times", samples)
+        times = np.broadcast_to(times, samples)
+        model["field_map"] = _axes.to_library(hertz, of_slices + space)
+        model["sample_times"] = (
+            _axes.to_library(times, space)
+            if coord is None
+            else _axes.to_library(times.reshape(-1, samples[-1]), [2, 1])
+        )
     return LinearOperator(
-        oshape, ishape, np.complex64, lambda t: _core.sense(t.char, held, sampled, is_cartesian)
+        (*frames, coils, *samples),
+        slices + coefficients + ishape,
+        np.complex64,
+        lambda t: _core.sense(t.char, held, sampled, coord is None, **model),
+    )
+
+
+def out_of_phase(reference: ArrayLike) -> LinearOperator:
+    """The part of an image that is out of phase with `reference`: x -> 1j p Im(conj(p) x), for its phase p.
+
+    Stacked under `sense`, it is the penalty of partial Fourier. It is linear over the reals only, which suits
+    every method but GMRES and BiCGStab.
+    """
+    values = np.array(as_numbers(reference, "reference"), np.complex64, order="C")
+    held = _axes.to_library(values.reshape(-1), [0])
+    return LinearOperator(
+        values.shape, values.shape, np.complex64, lambda t: _core.out_of_phase(t.char, held)
     )
 
 
@@ -291,3 +341,22 @@ def _trajectory(coord: ArrayLike) -> tuple[Array, Shape, int]:
     points = np.zeros((math.prod(samples), 3), np.complex64)
     points[:, :dimensions] = given.reshape(-1, dimensions)[:, ::-1]
     return _axes.to_library(points, [1, 0]), samples, dimensions
+
+
+def _library_mask(mask: ArrayLike, frames: Shape, grid: Shape) -> Array:
+    pattern = _as_mask(mask)
+    _check_broadcast(pattern, "mask", frames + grid)
+    layout = [_axes.ECHO] * len(frames) + list(range(len(grid)))[::-1]
+    return _axes.to_library(pattern.astype(np.complex64), layout[len(layout) - pattern.ndim :])
+
+
+def _library_readouts(coord: ArrayLike, has_frames: bool, dimensions: int) -> tuple[Array, Shape]:
+    """The points as 3 x the last axis of the samples x their others, and the shape of one frame's samples."""
+    points, samples, given = _trajectory(coord)
+    if given != dimensions:
+        raise Error(f"coord has {given} coordinates, and the maps have {dimensions} axes of space")
+    if has_frames and len(samples) < 2:
+        raise Error("with a basis, coord must be (frames, samples..., coordinates)")
+    frames, samples = (samples[0], samples[1:]) if has_frames else (1, samples)
+    rows = _axes.from_library(points, [1, 0]).reshape(frames, -1, samples[-1], 3)
+    return _axes.to_library(rows, [_axes.ECHO, 2, 1, 0]), samples

@@ -50,7 +50,8 @@ struct RawHeader {
   std::vector<RawEncoding> encodings;
   /// The noise power in the whole sampled band, relative to that of a flat receiver filter.
   double noise_bandwidth = 1;
-  bool multiband = false;
+  /// The slices that were excited together. It is 0 for a multiband scan that cannot be read as one.
+  Index multiband = 1;
   /// Siemens' data have their own sign convention, and the centre of k-space in two of the user counters.
   bool is_siemens = false;
   /// The sequence was written in Pulseq, and the scanner does not know what it encodes.

@@ -13,8 +13,6 @@
 namespace eigenstep::io {
 namespace {
 
-using Affine = std::array<std::array<double, 4>, 3>;
-
 /// The header, and four zeros that say that no extension follows.
 struct Preamble {
   NiftiHeader header;
@@ -23,13 +21,13 @@ struct Preamble {
 static_assert(sizeof(Preamble) == 352);
 
 /// Both of NIfTI's descriptions of the orientation, since readers differ in which they trust.
-void orient(NiftiHeader& header, const Affine& affine) {
+void orient(NiftiHeader& header, const VoxelToPatient& affine) {
   header.sform_code = NiftiHeader::scanner_coordinates;
   std::copy(affine[0].begin(), affine[0].end(), header.srow_x.begin());
   std::copy(affine[1].begin(), affine[1].end(), header.srow_y.begin());
   std::copy(affine[2].begin(), affine[2].end(), header.srow_z.begin());
 
-  Affine r = affine;
+  VoxelToPatient r = affine;
   for (int j = 0; j < 3; ++j) {
     const double length = std::hypot(affine[0][j], affine[1][j], affine[2][j]);
     for (auto& row : r) row[j] /= length;

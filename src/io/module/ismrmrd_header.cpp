@@ -130,8 +130,9 @@ RawHeader parse_ismrmrd_header(const std::string& xml, const std::string& path) 
   for (const xml_node node : root) {
     if (!is_called(node, "encoding")) continue;
     header.encodings.push_back(encoding_in(node));
-    if (const xml_node bands = node.find_node([](xml_node inner) { return is_called(inner, "multiband"); }))
-      header.multiband = header.multiband || number_in(element_at(bands, "multiband_factor")) != 1;
+    if (const xml_node bands = node.find_node([](xml_node inner) { return is_called(inner, "multiband"); });
+        bands && header.multiband == 1)
+      header.multiband = std::lround(number_in(element_at(bands, "multiband_factor"), longest_axis));
     if (const double spacing = trajectory_parameter(node, "echoSpacing"); spacing > 0)
       header.echo_spacing = spacing / 1e6;
   }

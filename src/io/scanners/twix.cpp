@@ -156,7 +156,7 @@ BlockIndex index_blocks(const InputFile& file, Index offset, Index end, const Bl
     if (!is_readout || offset > end) continue;
     if (raw.acquisitions.size() == limits::acquisitions)
       fail(raw.name, "has more than the limit of {} readouts", limits::acquisitions);
-    if (block.has(multiband_reference)) raw.header.multiband = true;
+    if (block.has(multiband_reference)) raw.header.multiband = 0;
     if (block.has(first_in_blade)) raw.header.encodings[0].trajectory = "other";
     head.dwell_microseconds = dwell.of(head);
     if (start != run_end || head.samples != index.back().samples || head.coils != index.back().coils)

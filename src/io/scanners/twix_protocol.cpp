@@ -190,7 +190,7 @@ TwixProtocol parse_twix_protocol(std::string_view text) {
                            : positive(protocol.setting("sSliceAcceleration.lMultiBandFactor"));
   return {{.encodings = {encoding_of(protocol, is_pulseq)},
            .noise_bandwidth = 0.793,  // Of Siemens' receivers, as their ISMRMRD headers give it.
-           .multiband = bands > 1,
+           .multiband = bands > 1 ? 0 : 1,
            .is_siemens = true,
            .is_pulseq = is_pulseq,
            .echo_spacing = positive(protocol.parameter("lEchoSpacing")) / 1e6,

@@ -154,7 +154,12 @@ EstimatedMaps espirit_maps(const Scan& scan, const MapsOptions& options, Revisio
   check(options, data[axis::coil]);
   if (scan.trajectory) check_trajectory(scan);
   Shape shape(scan.trajectory ? *scan.grid : data.extent(), data[axis::coil]);
-  shape[axis::slice] = data[axis::slice];
+  shape[axis::slice] = data[axis::slice] * scan.model.multiband;
+  if (scan.model.multiband > 1 && !scan.calibration) {
+    throw Error(
+        "the slices of a multiband scan lie on top of each other, so it cannot give their maps. Give "
+        "single-band data of every slice with --calibration, or the maps with --maps");
+  }
   if (scan.calibration) check_calibration(*scan.calibration, shape);
   if (data[axis::coil] == 1) return {std::make_shared<UnitMaps>(shape), {"one coil, whose map is 1"}};
 

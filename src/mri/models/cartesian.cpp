@@ -29,7 +29,7 @@ CartesianEncoding<Real>::CartesianEncoding(const Mask& mask, const Tiling& tilin
       inner_(tiling.extent(), is_strip() ? tiling.across() : tiling.through(), tiling.coupled_axes() < 3),
       outer_(tiling.extent(), tiling.through(), is_strip()) {
   // A point's slot is a sum, and its phase a product, of a term for each axis.
-  const Extent coupled = coupled_extent();
+  const Extent coupled = this->tiling().coupled_extent();
   std::array<std::vector<std::pair<Index, std::complex<double>>>, 3> terms;
   for (int axis = 0; axis < 3; ++axis) {
     const Index centre = coupled[axis] / 2;
@@ -61,40 +61,40 @@ CartesianEncoding<Real>::CartesianEncoding(const Mask& mask, const Tiling& tilin
 }
 
 template <class Real>
-Extent CartesianEncoding<Real>::coupled_extent() const {
-  Extent extent = this->tiling().extent();
-  for (int axis = 0; axis < 3; ++axis) {
-    if (!this->tiling().is_coupled(axis)) extent[axis] = 1;
-  }
-  return extent;
+TransferFunction<Real> CartesianEncoding<Real>::transfer() const {
+  TransferFunction<Real> mask(this->tiling().coupled_extent());
+  add_weights(nullptr, mask);
+  return mask;
 }
 
 template <class Real>
-TransferFunction<Real> CartesianEncoding<Real>::transfer() const {
-  TransferFunction<Real> mask(coupled_extent());
-  const Extent& grid = mask.grid;
+std::vector<Index> CartesianEncoding<Real>::points() const {
+  std::vector<Index> indices;
+  for (const Point& point : points_) indices.push_back(point.line * this->tiling().extent()[0] + point.x);
+  return indices;
+}
+
+/// Null weights are ones.
+template <class Real>
+void CartesianEncoding<Real>::add_weights(const Real* weights, TransferFunction<Real>& sum) const {
+  const Extent& grid = sum.grid;
   const Index lines_a_plane = this->tiling().extent()[1];
   const auto uncentred = [&](int axis, Index k) { return (k + (grid[axis] + 1) / 2) % grid[axis]; };
   for (const Point& point : points_) {
     const Index y = uncentred(1, point.line % lines_a_plane), z = uncentred(2, point.line / lines_a_plane);
-    mask.values[(z * grid[1] + y) * grid[0] + uncentred(0, point.x)] = 1;
+    sum.values[(z * grid[1] + y) * grid[0] + uncentred(0, point.x)] += weights != nullptr ? *weights++ : 1;
   }
-  return mask;
 }
 
-/// Any array's maps vary over about the field of view, and so spread a sample over about one cell.
-template <class Real>
-void CartesianEncoding<Real>::find_smooth_density() {
+std::optional<TransferFunction<float>> blurred_density(TransferFunction<float> samples, Index coils) {
   constexpr Index fewest_coils = 4;  // With fewer, the preconditioner costs more than it saves.
-  const TransferFunction<Real> mask = transfer();
-  const Index size = mask.values.size();
-  if (this->partition().coils() < fewest_coils || points_.empty() || std::ssize(points_) == size) return;
+  Buffer<float>& density = samples.values;
+  const Index size = density.size();
+  if (coils < fewest_coils || std::count(density.begin(), density.end(), density[0]) == size) return {};
 
-  Buffer<float>& density = smooth_density_.emplace(mask.grid).values;
-  std::copy(mask.values.begin(), mask.values.end(), density.begin());
   Buffer<float> blurred(size);
-  for (Index axis = 0, stride = 1; axis < 3; stride *= mask.grid[axis++]) {
-    const Index run = stride * mask.grid[axis];
+  for (Index axis = 0, stride = 1; axis < 3; stride *= samples.grid[axis++]) {
+    const Index run = stride * samples.grid[axis];
     for (int pass = 0; pass < 2 && run > stride; ++pass, std::swap(density, blurred)) {
       for (Index start = 0; start < size; start += run) {
         const float* in = &density[start];
@@ -106,6 +106,12 @@ void CartesianEncoding<Real>::find_smooth_density() {
       }
     }
   }
+  return samples;
+}
+
+template <class Real>
+void CartesianEncoding<Real>::find_smooth_density() {
+  smooth_density_ = blurred_density(transfer().template as<float>(), this->partition().coils());
 }
 
 /// Sixteen points of one coil at a time, each in a lane of its own.
@@ -133,7 +139,8 @@ template <class Real>
 void CartesianEncoding<Real>::load_noise(std::uint64_t seed) {
   data_scale_ = 1;
   const TilePartition& partition = this->partition();
-  const auto amplitude = static_cast<Real>(std::sqrt(0.5 / Box{.extent = coupled_extent()}.size()));
+  const auto amplitude =
+      static_cast<Real>(std::sqrt(0.5 / Box{.extent = this->tiling().coupled_extent()}.size()));
   parallel_for(partition.own_tiles() * partition.own_coils(), [&](Index own, int /*thread*/) {
     const Index tile = partition.tile(own / partition.own_coils());
     const Index coil = partition.first_coil() + own % partition.own_coils();
@@ -225,10 +232,8 @@ void CartesianEncoding<Real>::add_adjoint(Index tile, Index coil, CoilMaps<Real>
   const bool has_whole_packs = is_strip();
   const auto spectrum = [&](Index first, std::span<Pack<Real>> out) {
     std::memset(out.data(), 0, out.size_bytes());
-    const auto first_from = [&](Index pack) -> std::size_t {
-      return std::lower_bound(slots_.begin(), slots_.end(), pack * lanes) - slots_.begin();
-    };
-    for (std::size_t i = first_from(first), last = first_from(first + std::ssize(out)); i < last; ++i) {
+    for (std::size_t i = first_point_from(first), last = first_point_from(first + std::ssize(out)); i < last;
+         ++i) {
       const std::size_t slot = slots_[i] - first * lanes;
       if (has_whole_packs) {
         out[slot / lanes] = samples[i];
@@ -241,6 +246,30 @@ void CartesianEncoding<Real>::add_adjoint(Index tile, Index coil, CoilMaps<Real>
 }
 
 template <class Real>
+std::size_t CartesianEncoding<Real>::first_point_from(Index pack) const {
+  return std::lower_bound(slots_.begin(), slots_.end(), pack * lanes) - slots_.begin();
+}
+
+template <class Real>
+void CartesianEncoding<Real>::add_samples(const std::complex<Real>* weights, Index tile, Index coil,
+                                          Index first, std::span<Pack<Real>> out) const {
+  const Pack<Real>* samples = samples_.data() + start_of(tile, coil);
+  for (std::size_t i = first_point_from(first), last = first_point_from(first + std::ssize(out)); i < last;
+       ++i) {
+    const std::size_t slot = slots_[i] - first * lanes;
+    Pack<Real>& sum = out[slot / lanes];
+    if (is_strip()) {
+      Pack<Real> weight;
+      weight.re.fill(weights[i].real());
+      weight.im.fill(weights[i].imag());
+      kernels_.multiply_add(&weight, samples + i, &sum, 1);
+    } else {
+      sum.set(slot % lanes, sum.get(slot % lanes) + weights[i] * samples[i / lanes].get(i % lanes));
+    }
+  }
+}
+
+template <class Real>
 Index CartesianEncoding<Real>::samples_in(Index tile) const {
   return std::ssize(points_) *
          (is_strip() ? this->tiling().voxels_in(tile) / this->tiling().row_length() : 1);
@@ -250,7 +279,7 @@ Index CartesianEncoding<Real>::samples_in(Index tile) const {
 template <class Real>
 double CartesianEncoding<Real>::squared_norm(Index tile, Index coil) const {
   const auto* reals = reinterpret_cast<const Real*>(samples_.data() + start_of(tile, coil));
-  const Extent coupled = coupled_extent();
+  const Extent coupled = this->tiling().coupled_extent();
   return dot(reals, reals, 2 * lanes * packs_each_) *
          static_cast<double>(coupled[0] * coupled[1] * coupled[2]);
 }

@@ -7,6 +7,10 @@
 
 namespace eigenstep {
 
+/// The density to build a preconditioner on, where that pays. Any array's maps vary over about the field of
+/// view, and so spread a sample over about one cell.
+std::optional<TransferFunction<float>> blurred_density(TransferFunction<float> samples, Index coils);
+
 /// Cartesian samples. They are held in hybrid space: transformed along the free axes, which are those that
 /// are not coupled, so that each tile has samples of its own.
 template <class Real>
@@ -34,6 +38,14 @@ class CartesianEncoding final : public Encoding<Real> {
   Index samples_in(Index tile) const override;
   double squared_norm(Index tile, Index coil) const override;
 
+  /// Each sampled point's index in the k-space, with the free axes at 0.
+  std::vector<Index> points() const;
+  /// Adds each point's weight to its frequency.
+  void add_weights(const Real* weights, TransferFunction<Real>& sum) const;
+  /// Adds each sample, times its weight, to the packs of a spectrum from `first` on.
+  void add_samples(const std::complex<Real>* weights, Index tile, Index coil, Index first,
+                   std::span<Pack<Real>> out) const;
+
  private:
   /// A sampled point of the coupled axes, with the free ones at 0.
   struct Point {
@@ -55,7 +67,7 @@ class CartesianEncoding final : public Encoding<Real> {
   };
 
   bool is_strip() const { return this->tiling().coupled_axes() == 1; }
-  Extent coupled_extent() const;
+  std::size_t first_point_from(Index pack) const;
   void gather(const KspaceLines& kspace, Index coil, Index group, Pack<Real>* free_grid) const;
   void invert_free_axes(Pack<Real>* free_grid) const;
   void deal_to_tiles(const Pack<Real>* free_grid, Index coil, Index group);

@@ -1,6 +1,8 @@
 #pragma once
 
-#include "fourier/tile_transform.hpp"
+#include <memory>
+
+#include "mri/models/coil_normal.hpp"
 #include "mri/models/tile_partition.hpp"
 
 namespace eigenstep {
@@ -17,7 +19,15 @@ class Encoding {
   const Tiling& tiling() const { return tiling_; }
   const TilePartition& partition() const { return partition_; }
 
-  /// Eᴴ E. Its grid is squeezed like the tiling's extent, and is 1 on the axes that are not coupled.
+  /// The product that the solvers apply for each coil. It may outlive the encoding.
+  virtual std::shared_ptr<const CoilNormal<Real>> normal() const {
+    return std::make_shared<Convolution<Real>>(tiling_, transfer());
+  }
+  /// With a richer signal model, it is not.
+  virtual bool is_convolution() const { return true; }
+
+  /// Eᴴ E if that is a convolution, and otherwise that of the sampling alone. Its grid is squeezed like the
+  /// tiling's extent, and is 1 on the axes that are not coupled.
   virtual TransferFunction<Real> transfer() const = 0;
   /// If a preconditioner is wanted, the density of the samples in k-space to build it on.
   virtual const TransferFunction<float>* smooth_density() const { return nullptr; }
@@ -39,6 +49,26 @@ class Encoding {
  private:
   Tiling tiling_;
   TilePartition partition_;
+};
+
+/// A sample's frame, and its index among that frame's points. Along a free axis it is at 0.
+struct SamplePlace {
+  Index frame, point;
+};
+
+/// An encoding that can give each sample a weight of its own. The richer signal models are built on it.
+template <class Real>
+class WeightedEncoding : public Encoding<Real> {
+ public:
+  using Encoding<Real>::Encoding;
+
+  /// Weights are in this order.
+  virtual std::vector<SamplePlace> places() const = 0;
+  /// Eᴴ diag(weights) E. Several threads may call it.
+  virtual TransferFunction<Real> weighted_transfer(std::span<const Real> weights) const = 0;
+  /// b += S̄ · Eᴴ diag(weights) y. It may overwrite the weights.
+  virtual void add_weighted_adjoint(std::span<std::complex<Real>> weights, Index tile, Index coil,
+                                    CoilMaps<Real> maps, Pack<Real>* b, Workspace<Real> workspace) const = 0;
 };
 
 }  // namespace eigenstep

@@ -60,4 +60,33 @@ Array interpolate_nearest(const Array& maps, const Extent& grid) {
   return result;
 }
 
+Array interpolate_linearly(const Array& maps, const Extent& grid, const Extent& whole) {
+  const Box from{.extent = maps.shape().extent()};
+  Shape shape = maps.shape();
+  std::ranges::copy(grid, &shape[0]);
+  Array result(shape);
+  Complex* out = result.data();
+  for (const Complex* in = maps.begin(); in != maps.end(); in += from.size()) {
+    Box{.extent = grid}.for_each([&](const Extent& voxel) {
+      Box corners;
+      std::array<double, 3> place{};
+      for (int d = 0; d < 3; ++d) {
+        const Index offset = voxel[d] - grid[d] / 2, centre = from.extent[d] / 2;
+        place[d] = static_cast<double>(offset * whole[d]) / static_cast<double>(grid[d]) +
+                   static_cast<double>(centre);
+        place[d] = std::clamp(place[d], 0.0, static_cast<double>(from.extent[d] - 1));
+        corners.first[d] = static_cast<Index>(place[d]);
+        corners.extent[d] = place[d] > static_cast<double>(corners.first[d]) ? 2 : 1;
+      }
+      corners.for_each([&](const Extent& corner) {
+        double weight = 1;
+        for (int d = 0; d < 3; ++d) weight *= 1 - std::abs(place[d] - static_cast<double>(corner[d]));
+        *out += static_cast<float>(weight) * in[from.offset(corner)];
+      });
+      ++out;
+    });
+  }
+  return result;
+}
+
 }  // namespace eigenstep

@@ -14,4 +14,8 @@ Array interpolate_spectrum(const Array& images, const Extent& grid);
 /// The value of the nearest voxel, for maps that are not band-limited, such as a g-factor's.
 Array interpolate_nearest(const Array& maps, const Extent& grid);
 
+/// Linear interpolation of maps that are the central part of a field of view, which is `whole` in their
+/// voxels, to a grid that covers all of it. The values at their edges continue outward.
+Array interpolate_linearly(const Array& maps, const Extent& grid, const Extent& whole);
+
 }  // namespace eigenstep

@@ -9,38 +9,33 @@ namespace eigenstep {
 
 template <class Real>
 SenseModel<Real>::SenseModel(const Encoding<Real>& encoding, const ArraySource& maps, Index image)
-    : SenseModel(encoding.tiling(), encoding.partition(), encoding.transfer(), maps, image) {}
+    : SenseModel(encoding.tiling(), encoding.partition(), encoding.normal(), maps, image) {}
 
 template <class Real>
 SenseModel<Real>::SenseModel(const Tiling& tiling, const TilePartition& partition,
-                             TransferFunction<Real> transfer, const ArraySource& maps, Index image)
-    : SenseModel(tiling, partition, with_quick_lengths(std::move(transfer), tiling.extent()),
-                 maps.shape()[axis::set]) {
+                             std::shared_ptr<const CoilNormal<Real>> normal, const ArraySource& maps,
+                             Index image)
+    : tiling_(tiling),
+      partition_(partition),
+      normal_(std::move(normal)),
+      map_sets_(maps.shape()[axis::set]),
+      tile_packs_(tiling_.tile_packs()),
+      space_(2 * lanes * sets() * tile_packs_,
+             partition_.splits_coils() ? partition_.communicator() : Communicator(),
+             normal_->has_constraint() ? Field::real : Field::split_complex) {
   partition_.communicator().together([&] { read_maps(maps, image); });
 }
 
 template <class Real>
-SenseModel<Real>::SenseModel(const Tiling& tiling, const TilePartition& partition,
-                             const TransferFunction<Real>& transfer, Index sets)
-    : tiling_(tiling),
-      partition_(partition),
-      sets_(sets),
-      tile_packs_(tiling_.tile_packs()),
-      space_(2 * lanes * sets * tile_packs_,
-             partition_.splits_coils() ? partition_.communicator() : Communicator(), Field::split_complex),
-      transform_(tiling_, transfer.grid),
-      weights_(transform_.arrange(transfer)) {}
-
-template <class Real>
 void SenseModel<Real>::read_maps(const ArraySource& maps, Index image) {
-  maps_ = Buffer<Pack<Real>>(partition_.own_tiles() * partition_.own_coils() * sets_ * tile_packs_);
+  maps_ = Buffer<Pack<Real>>(partition_.own_tiles() * partition_.own_coils() * map_sets_ * tile_packs_);
   const Index coils = partition_.coils();
-  std::vector<Pack<Real>*> targets(tiling_.tiles() * sets_ * coils);
+  std::vector<Pack<Real>*> targets(tiling_.tiles() * map_sets_ * coils);
   for (Index own = 0; own < partition_.own_tiles(); ++own) {
     const Index tile = partition_.tile(own);
-    for (Index channel = 0; channel < sets_ * coils; ++channel) {
+    for (Index channel = 0; channel < map_sets_ * coils; ++channel) {
       if (!partition_.owns_coil(channel % coils)) continue;
-      targets[tile * sets_ * coils + channel] =
+      targets[tile * map_sets_ * coils + channel] =
           &maps_[start_of(tile, channel % coils) + channel / coils * tile_packs_];
     }
   }

@@ -12,48 +12,47 @@ class SenseModel {
  public:
   /// Reads one image of `maps`. Every rank calls it. Throws Error for a value that is not finite.
   SenseModel(const Encoding<Real>& encoding, const ArraySource& maps, Index image);
-  /// The same without samples. `transfer` is as Encoding gives it.
-  SenseModel(const Tiling& tiling, const TilePartition& partition, TransferFunction<Real> transfer,
-             const ArraySource& maps, Index image);
+  /// The same without samples.
+  SenseModel(const Tiling& tiling, const TilePartition& partition,
+             std::shared_ptr<const CoilNormal<Real>> normal, const ArraySource& maps, Index image);
 
   const Tiling& tiling() const { return tiling_; }
   const TilePartition& partition() const { return partition_; }
-  Index sets() const { return sets_; }
+  /// The images that are solved for together. Several may share a set of maps.
+  Index sets() const { return map_sets_ * normal_->coefficients(); }
+  Index bands() const { return normal_->bands(); }
   /// Of one tile's unknowns: each set's packs in turn. It spans the ranks only if coils are split.
   const Space& space() const { return space_; }
   /// The power of two by which the maps are held. It is 1 unless they are far from 1.
   double maps_scale() const { return maps_scale_; }
   bool maps_are_zero() const { return maps_are_zero_; }
 
-  CoilMaps<Real> maps(Index tile, Index coil) const { return {maps_.data() + start_of(tile, coil), sets_}; }
-  Index workspace_size(int threads) const { return transform_.workspace_size(threads); }
+  CoilMaps<Real> maps(Index tile, Index coil) const {
+    return {maps_.data() + start_of(tile, coil), map_sets_};
+  }
+  Index workspace_size(int threads) const { return normal_->workspace_size(threads); }
 
   /// y += S̄ Eᴴ E S x for one coil, where x and y are whole tiles.
   void add_normal(Index tile, Index coil, const Pack<Real>* x, Pack<Real>* y,
                   Workspace<Real> workspace) const {
-    transform_.add_normal(weights_.data(), maps(tile, coil), x, y, workspace);
+    normal_->add(tile, maps(tile, coil), x, y, workspace);
+    if (coil == 0) normal_->add_constraint(tile, x, y);
   }
 
-  /// The weights of another sampling with this tiling, and their exchange with the product's own.
-  Buffer<Weights<Real>> weights_for(TransferFunction<Real> transfer) const {
-    return transform_.arrange(with_quick_lengths(std::move(transfer), tiling_.extent()));
-  }
-  void swap_weights(Buffer<Weights<Real>>& other) { std::swap(weights_, other); }
+  /// Exchanges the product with that of other samples of the same image.
+  void swap_normal(std::shared_ptr<const CoilNormal<Real>>& other) { std::swap(normal_, other); }
 
  private:
-  SenseModel(const Tiling& tiling, const TilePartition& partition, const TransferFunction<Real>& transfer,
-             Index sets);
   void read_maps(const ArraySource& maps, Index image);
   Index start_of(Index tile, Index coil) const {
-    return partition_.own_index(tile, coil) * sets_ * tile_packs_;
+    return partition_.own_index(tile, coil) * map_sets_ * tile_packs_;
   }
 
   Tiling tiling_;
   TilePartition partition_;
-  Index sets_, tile_packs_;
+  std::shared_ptr<const CoilNormal<Real>> normal_;
+  Index map_sets_, tile_packs_;
   Space space_;
-  TileTransform<Real> transform_;
-  Buffer<Weights<Real>> weights_;
   Buffer<Pack<Real>> maps_;
   double maps_scale_ = 1;
   bool maps_are_zero_ = false;

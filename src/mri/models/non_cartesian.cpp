@@ -31,6 +31,7 @@ std::shared_ptr<const NonCartesianSampling> NonCartesianSamplings::make(Index im
                                                                         std::vector<float> weights) const {
   const std::span<const Complex> trajectory = trajectory_of(scan_, image);
   NonCartesianSampling sampling{Nufft(trajectory, grid()), std::move(weights)};
+  sampling.trajectory = trajectory;
   if (choices_.compensate_density) compensate_density(sampling.nufft, sampling.weights);
   const PointSpread spread(sampling.nufft, trajectory, sampling.weights);
   sampling.toeplitz = spread.toeplitz();
@@ -42,7 +43,8 @@ template <class Real>
 NonCartesianEncoding<Real>::NonCartesianEncoding(const NonCartesianSamplings& samplings,
                                                  const ArraySource& kspace, Index image,
                                                  Communicator communicator)
-    : Encoding<Real>(Tiling(squeezed(samplings.grid())), kspace.shape()[axis::coil], std::move(communicator)),
+    : WeightedEncoding<Real>(Tiling(squeezed(samplings.grid())), kspace.shape()[axis::coil],
+                             std::move(communicator)),
       count_(kspace.shape().voxels()),
       samples_(this->partition().own_coils() * count_) {
   std::vector<float> taken = read_samples(kspace, image);
@@ -108,9 +110,39 @@ const TransferFunction<float>* NonCartesianEncoding<Real>::smooth_density() cons
 template <class Real>
 void NonCartesianEncoding<Real>::add_adjoint(Index /*tile*/, Index coil, CoilMaps<Real> maps, Pack<Real>* b,
                                              Workspace<Real> workspace) const {
+  add_gridded(samples_of(coil), maps, b, workspace);
+}
+
+template <class Real>
+std::vector<SamplePlace> NonCartesianEncoding<Real>::places() const {
+  std::vector<SamplePlace> all(count_);
+  for (Index i = 0; i < count_; ++i) all[i].point = i;
+  return all;
+}
+
+template <class Real>
+TransferFunction<Real> NonCartesianEncoding<Real>::weighted_transfer(std::span<const Real> weights) const {
+  std::vector<float> products(count_);
+  for (Index i = 0; i < count_; ++i) products[i] = static_cast<float>(weights[i]) * sampling_->weights[i];
+  return PointSpread(sampling_->nufft, sampling_->trajectory, products).toeplitz().template as<Real>();
+}
+
+template <class Real>
+void NonCartesianEncoding<Real>::add_weighted_adjoint(std::span<std::complex<Real>> weights, Index /*tile*/,
+                                                      Index coil, CoilMaps<Real> maps, Pack<Real>* b,
+                                                      Workspace<Real> workspace) const {
+  std::vector<Complex> products(count_);
+  const Complex* samples = samples_of(coil);
+  for (Index i = 0; i < count_; ++i) products[i] = Complex(weights[i]) * samples[i];
+  add_gridded(products.data(), maps, b, workspace);
+}
+
+template <class Real>
+void NonCartesianEncoding<Real>::add_gridded(const Complex* samples, CoilMaps<Real> maps, Pack<Real>* b,
+                                             Workspace<Real> workspace) const {
   const Tiling& tiling = this->tiling();
   Array image{Shape(tiling.extent())};
-  sampling_->nufft.adjoint(samples_of(coil), 1, image.data());
+  sampling_->nufft.adjoint(samples, 1, image.data());
   pack_image<Real>(image, 0, tiling, {&workspace.packs, 1}, [](std::span<const Complex>, Index) {});
   const Index packs = tiling.tile_packs();
   for (Index set = 0; set < maps.sets; ++set) {

@@ -18,6 +18,8 @@ struct NonCartesianSampling {
   std::vector<float> weights;
   TransferFunction<float> toeplitz{{}};
   std::optional<TransferFunction<float>> smooth_density;
+  /// It lies in the scan's array.
+  std::span<const Complex> trajectory;
 };
 
 /// Makes the samplings of a scan's images, once for all those that were sampled alike.
@@ -49,7 +51,7 @@ class NonCartesianSamplings {
 /// Samples along a trajectory. They are gridded once, for Aᴴy, and AᴴA is a convolution. As in a Cartesian
 /// scan, a sample at which every coil is zero was not taken.
 template <class Real>
-class NonCartesianEncoding final : public Encoding<Real> {
+class NonCartesianEncoding final : public WeightedEncoding<Real> {
  public:
   /// Reads one image of `kspace`. Throws Error for a sample that is not finite.
   NonCartesianEncoding(const NonCartesianSamplings& samplings, const ArraySource& kspace, Index image,
@@ -66,7 +68,14 @@ class NonCartesianEncoding final : public Encoding<Real> {
   Index samples_in(Index /*tile*/) const override { return taken_; }
   double squared_norm(Index tile, Index coil) const override;
 
+  std::vector<SamplePlace> places() const override;
+  TransferFunction<Real> weighted_transfer(std::span<const Real> weights) const override;
+  void add_weighted_adjoint(std::span<std::complex<Real>> weights, Index tile, Index coil,
+                            CoilMaps<Real> maps, Pack<Real>* b, Workspace<Real> workspace) const override;
+
  private:
+  void add_gridded(const Complex* samples, CoilMaps<Real> maps, Pack<Real>* b,
+                   Workspace<Real> workspace) const;
   /// Returns which samples were taken.
   std::vector<float> read_samples(const ArraySource& kspace, Index image);
   const Complex* samples_of(Index coil) const {

@@ -12,6 +12,8 @@
 #include "mri/maps/estimate_maps.hpp"
 #include "mri/maps/gaps.hpp"
 #include "mri/models/cartesian.hpp"
+#include "mri/models/cartesian_frames.hpp"
+#include "mri/models/gradient_delays.hpp"
 #include "mri/models/interpolation.hpp"
 #include "mri/models/mixed_coils.hpp"
 #include "mri/models/non_cartesian.hpp"
@@ -34,12 +36,14 @@ void check_maps(const Scan& scan, const Extent& grid, const ArraySource& maps) {
   const Shape &kspace = scan.kspace->shape(), &given = maps.shape();
   bool fits = squeezed(given.extent()) == squeezed(grid) && given[axis::coil] == kspace[axis::coil] &&
               given[axis::set] > 0;
+  Shape wanted(grid, kspace[axis::coil]);
+  if (scan.model.multiband > 1) wanted[axis::slice] = kspace[axis::slice] * scan.model.multiband;
   for (int axis = axis::echo; axis < axis::count; ++axis)
-    fits &= given[axis] == 1 || given[axis] == kspace[axis];
+    fits &= given[axis] == wanted[axis] || (wanted[axis] == 1 && given[axis] == kspace[axis]);
   if (fits) return;
   throw Error(fmt::format("{} ({}) do not fit {} ({}): the maps must be {}", name_of(maps, "the maps"),
                           given.to_string(), name_of(*scan.kspace, "the k-space"), kspace.to_string(),
-                          Shape(grid, kspace[axis::coil]).to_string()));
+                          wanted.to_string()));
 }
 
 void check_crop(const Extent& crop, const Extent& grid) {
@@ -74,28 +78,36 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
                            const ReconOptions& options)
     : scan_(scan), maps_are_estimated_(maps == nullptr), preconditions_(may_precondition(options)) {
   check_kspace(scan_);
+  if (scan.model.basis && (options.noise.snr || options.noise.gfactor))
+    throw Error("there are no SNR or g-factor maps for a reconstruction with a basis");
   const Revision revision = revision_of(options.journal);
   options.communicator.together([&] {
     if (revision == Revision::first) return solve_on_image_grid(scan_);
-    if (const auto note = clear_rounding_noise(scan_)) notes_.push_back(*note);
+    if (const auto note = clear_rounding_noise(scan_)) remarks_.notes.push_back(*note);
   });
   if (scan_.trajectory) {
     prepare_non_cartesian(maps.get(), options);
   } else if (options.density_compensation) {
     throw Error("density compensation is for a non-Cartesian scan, and this one has no trajectory");
   }
-  const Extent grid = non_cartesian_ ? non_cartesian_->grid() : scan_.kspace->shape().extent();
+  const Extent grid = scan_.trajectory ? *scan_.grid : scan_.kspace->shape().extent();
   if (scan_.crop) check_crop(*scan_.crop, scan_.interpolated_grid.value_or(grid));
-  kspace_ = mix_coils(scan_.kspace, scan_.coil_mixing);
+  options.communicator.together([&] { models_.emplace(scan_, grid, options.tolerance, remarks_); });
+  kspace_ = mix_coils(models_->encoded_kspace(), scan_.coil_mixing);
+  scan_ = models_->joined_scan();
+  if (scan_.trajectory) {
+    non_cartesian_ = std::make_shared<NonCartesianSamplings>(
+        scan_, NonCartesianSamplings::Choices{options.density_compensation, preconditions_});
+  }
   check_memory(Shape(grid, kspace_->shape()[axis::coil]), name_of(*scan_.kspace, "the k-space"),
                options.communicator);
   if (maps_are_estimated_) {
     MapsOptions of_maps{.sets = options.sets};
     // Once a sparsity penalty has removed the noise, the maps' own error shows, and weaker kernels lower it.
     if (options.penalty != PenaltyKind::tikhonov) of_maps.threshold = 4e-4;
-    EstimatedMaps estimated = espirit_maps(scan_, of_maps, revision, options.communicator);
+    EstimatedMaps estimated = espirit_maps(models_->scan_for_maps(), of_maps, revision, options.communicator);
     maps = std::move(estimated.maps);
-    notes_.insert(notes_.end(), estimated.notes.begin(), estimated.notes.end());
+    remarks_.notes.insert(remarks_.notes.end(), estimated.notes.begin(), estimated.notes.end());
   }
   if (const Extent own = maps->shape().extent(); own != grid && own == scan_.interpolated_grid)
     maps = std::make_shared<Array>(interpolate_nearest(Array::copy_of(*maps), grid));
@@ -104,7 +116,8 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   image_shape_ = scan_.kspace->shape();
   for (int axis = 0; axis < 3; ++axis) image_shape_[axis] = grid[axis];
   image_shape_[axis::coil] = 1;
-  image_shape_[axis::set] = maps->shape()[axis::set];
+  options.communicator.together([&] { maps = models_->take_maps(std::move(maps), remarks_); });
+  image_shape_[axis::set] = maps->shape()[axis::set] * models_->coefficients();
   maps_ = mix_coils(std::move(maps), scan_.coil_mixing);
 }
 
@@ -112,13 +125,15 @@ void SenseProblem::prepare_non_cartesian(const ArraySource* maps, const ReconOpt
   if (!is_trajectory_prepared(scan_)) {
     if (!scan_.grid && maps != nullptr) scan_.grid = maps->shape().extent();
     prepare_trajectory(scan_);
-    notes_.push_back(scan_.preparation.back());
+    remarks_.notes.push_back(scan_.preparation.back());
   }
-  non_cartesian_ = std::make_shared<NonCartesianSamplings>(
-      scan_, NonCartesianSamplings::Choices{options.density_compensation, preconditions_});
-  if (options.density_compensation) notes_.emplace_back("samples weighted by their density");
+  check_trajectory(scan_);
+  options.communicator.together([&] {
+    if (const auto warning = gradient_delay_warning(scan_)) remarks_.warnings.push_back(*warning);
+  });
+  if (options.density_compensation) remarks_.notes.emplace_back("samples weighted by their density");
   if (options.tolerance > 0 && options.tolerance < 1e-5) {
-    notes_.emplace_back("the residual is that of the NUFFT, which is within 1e-5 of the direct sum");
+    remarks_.notes.emplace_back("the residual is that of the NUFFT, which is within 1e-5 of the direct sum");
   }
 }
 
@@ -135,13 +150,30 @@ Index SenseProblem::maps_image(Index image) const {
 template <class Real>
 std::unique_ptr<Encoding<Real>> SenseProblem::encode(Index image, const Communicator& communicator,
                                                      Tiles tiles, SampleFindings* findings) const {
+  auto encoding = encode_samples<Real>(image, communicator, tiles, findings);
+  constrain(*encoding, image);
+  return encoding;
+}
+
+template <class Real>
+std::unique_ptr<Encoding<Real>> SenseProblem::encode_samples(Index image, const Communicator& communicator,
+                                                             Tiles tiles, SampleFindings* findings) const {
   std::unique_ptr<Encoding<Real>> encoding;
   communicator.together([&] {
     const Index coils = kspace_->shape()[axis::coil];
     if (non_cartesian_) {
       if (findings != nullptr)
         *findings = inspect_samples(read_sampled_lines(*kspace_, image), coils, trajectory_of(scan_, image));
-      encoding = std::make_unique<NonCartesianEncoding<Real>>(*non_cartesian_, *kspace_, image, communicator);
+      encoding = models_->applied_to<Real>(
+          std::make_unique<NonCartesianEncoding<Real>>(*non_cartesian_, *kspace_, image, communicator),
+          image);
+      return;
+    }
+    if (!models_->is_plain()) {
+      const auto coupled = tiles == Tiles::one ? std::array{true, true, true} : models_->coupled_axes();
+      auto frames = read_frames<Real>(*kspace_, models_->frames_of(image), coupled, communicator, findings);
+      if (preconditions_) frames->find_smooth_density();
+      encoding = models_->applied_to<Real>(std::move(frames), image);
       return;
     }
     const SampledLines sampled = read_sampled_lines(*kspace_, image);
@@ -161,6 +193,10 @@ template std::unique_ptr<Encoding<float>> SenseProblem::encode(Index, const Comm
                                                                SampleFindings*) const;
 template std::unique_ptr<Encoding<double>> SenseProblem::encode(Index, const Communicator&, Tiles,
                                                                 SampleFindings*) const;
+template std::unique_ptr<Encoding<float>> SenseProblem::encode_samples(Index, const Communicator&, Tiles,
+                                                                       SampleFindings*) const;
+template std::unique_ptr<Encoding<double>> SenseProblem::encode_samples(Index, const Communicator&, Tiles,
+                                                                        SampleFindings*) const;
 
 bool may_precondition(const ReconOptions& options) {
   // A schedule that comes or goes holds eigenvalues of the operator itself.

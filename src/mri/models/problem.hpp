@@ -4,6 +4,7 @@
 
 #include "mri/models/encoding.hpp"
 #include "mri/models/findings.hpp"
+#include "mri/models/signal_models.hpp"
 
 namespace eigenstep {
 
@@ -15,15 +16,20 @@ class SenseProblem {
   /// Estimates the maps if they are null. Every rank calls it. Throws Error for bad input.
   SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> maps, const ReconOptions& options);
 
+  /// Its k-space has an image for each problem. Frames that are solved together are joined into one.
   const Scan& scan() const { return scan_; }
-  /// grid x 1 x sets, and then the k-space's echoes, frames and slices.
+  const SignalModels& models() const { return *models_; }
+  /// What is encoded, after the coil mixing. models().frames_of tells which of its images a problem has.
+  const ArraySource& kspace() const { return *kspace_; }
+  /// grid x 1 x the images that are solved together, and then the echoes, frames and slices of scan().
   const Shape& image_shape() const { return image_shape_; }
   /// After the scan's coil mixing, as the encodings' samples are.
   const ArraySource& maps() const { return *maps_; }
   bool maps_are_estimated() const { return maps_are_estimated_; }
   /// Which image of the maps serves an image of the k-space.
   Index maps_image(Index image) const;
-  const std::vector<std::string>& notes() const { return notes_; }
+  const std::vector<std::string>& notes() const { return remarks_.notes; }
+  const std::vector<std::string>& warnings() const { return remarks_.warnings; }
 
   enum class Tiles { as_many_as_possible, one };
 
@@ -33,6 +39,17 @@ class SenseProblem {
   std::unique_ptr<Encoding<Real>> encode(Index image, const Communicator& communicator,
                                          Tiles tiles = Tiles::as_many_as_possible,
                                          SampleFindings* findings = nullptr) const;
+  /// The same for the samples alone, without any constraint on the image.
+  template <class Real>
+  std::unique_ptr<Encoding<Real>> encode_samples(Index image, const Communicator& communicator,
+                                                 Tiles tiles = Tiles::as_many_as_possible,
+                                                 SampleFindings* findings = nullptr) const;
+  /// Adds the signal model's constraint, if it has one, to an encoding of that image. Every rank of the
+  /// encoding calls it.
+  template <class Real>
+  void constrain(Encoding<Real>& encoding, Index image) const {
+    models_->constrain(encoding, *maps_, maps_image(image));
+  }
 
  private:
   void prepare_non_cartesian(const ArraySource* maps, const ReconOptions& options);
@@ -43,7 +60,8 @@ class SenseProblem {
   std::shared_ptr<const ArraySource> kspace_, maps_;
   bool maps_are_estimated_, preconditions_;
   Shape image_shape_;
-  std::vector<std::string> notes_;
+  Remarks remarks_;
+  std::optional<SignalModels> models_;
 };
 
 bool may_precondition(const ReconOptions& options);

@@ -13,7 +13,8 @@ template <class Scalar, class Real = RealOf<Scalar>>
 LinearOperator<Scalar> fuse(const LinearOperator<Scalar>& plain, const Tiling& tiling,
                             TransferFunction<Real> transfer, const ArraySource& maps) {
   const TilePartition partition(tiling.tiles(), maps.shape()[axis::coil], {});
-  SenseModel<Real> model(tiling, partition, std::move(transfer), maps, 0);
+  SenseModel<Real> model(tiling, partition, std::make_shared<Convolution<Real>>(tiling, std::move(transfer)),
+                         maps, 0);
   return with_normal(plain, std::make_shared<SenseNormal<Real>>(std::move(model), 0));
 }
 

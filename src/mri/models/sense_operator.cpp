@@ -86,7 +86,12 @@ void SenseOperator<Real>::squared_maps(std::span<Real> sums) const {
   const auto multiply_conjugate_add = lane_kernels<Real>().multiply_conjugate_add;
   const auto add_coil = [&](Index coil, Pack<Real>* sum, Workspace<Real> /*workspace*/) {
     const CoilMaps<Real> maps = model_.maps(tile_, coil);
-    multiply_conjugate_add(maps.packs, maps.packs, sum, maps.sets * model_.tiling().tile_packs());
+    const Index packs = maps.sets / model_.bands() * model_.tiling().tile_packs();
+    const Index coefficients = model_.sets() / maps.sets;
+    for (Index image = 0; image < model_.bands() * coefficients; ++image) {
+      const Pack<Real>* own = maps.packs + image / coefficients * packs;
+      multiply_conjugate_add(own, own, sum + image * packs, packs);
+    }
   };
   sum_over_coils(nullptr, add_coil, sums);
 }

@@ -16,6 +16,10 @@ class LambdaEstimator {
 
   /// Whether the options leave something to be found that has not been found yet.
   bool is_due() const { return is_due_; }
+  /// Whether `run_on` can use the system that is solved anyway. It must be the only one, of samples alone.
+  bool can_share_system() const {
+    return problem_.image_shape().images() == 1 && !problem_.models().has_constraint();
+  }
 
   /// Estimates λ for a scan of one image, whose data `system` already holds.
   template <class Real>

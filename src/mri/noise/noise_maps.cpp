@@ -8,6 +8,7 @@
 #include "core/stopwatch.hpp"
 #include "mri/models/finish_image.hpp"
 #include "mri/models/interpolation.hpp"
+#include "mri/models/mixed_coils.hpp"
 #include "mri/noise/noise_std.hpp"
 
 namespace eigenstep {
@@ -30,7 +31,7 @@ class NoiseMapper {
   void run() {
     const Communicator& ranks = options_.communicator;
     Shape shape = shape_;
-    if (problem_.maps_are_estimated()) shape[axis::set] = 1;
+    if (problem_.maps_are_estimated()) shape[axis::set] = bands();
     ranks.together([&] {
       if (ranks.is_root() && options_.noise.snr) done_.noise.snr = Array(shape);
       if (ranks.is_root() && options_.noise.gfactor) done_.noise.gfactor = Array(shape);
@@ -51,6 +52,19 @@ class NoiseMapper {
   }
 
  private:
+  Index bands() const { return problem_.scan().model.multiband; }
+
+  /// Each slice of a multiband group is taken alone.
+  void find_full_sampling_noise(Index maps_image) {
+    const SignalModels& models = problem_.models();
+    const auto maps = mix_coils(models.maps_of_slices(), problem_.scan().coil_mixing);
+    full_ = {};
+    for (Index band = 0; band < bands(); ++band) {
+      const NoiseStd own = full_sampling_noise_std({*maps, models.slice_maps_image(maps_image, band)});
+      full_.values.insert(full_.values.end(), own.values.begin(), own.values.end());
+    }
+  }
+
   /// Frames and echoes that share their sampling and their maps share their noise too.
   void find_noise_std(Index image) {
     const Communicator& ranks = options_.communicator;
@@ -58,7 +72,10 @@ class NoiseMapper {
     const MapsImage maps{problem_.maps(), problem_.maps_image(image)};
     TransferFunction<Real> sampling = encoding->transfer();
     const bool has_same_maps = maps.image == std::exchange(maps_image_, maps.image);
-    if (!nonlinear_ && has_same_maps && sampling.grid == sampling_.grid &&
+    // A field map may differ from slice to slice, and a constraint from image to image.
+    const SignalModel& model = problem_.scan().model;
+    const bool may_share = !nonlinear_ && !model.field_map && !model.partial_fourier;
+    if (may_share && has_same_maps && sampling.grid == sampling_.grid &&
         std::equal(sampling.values.begin(), sampling.values.end(), sampling_.values.begin())) {
       return;
     }
@@ -69,8 +86,8 @@ class NoiseMapper {
     sampled_share_ = static_cast<double>(samples) / static_cast<double>(shape_.voxels());
     std::optional<Aliasing> aliasing;
     ranks.together([&] {
-      if (!has_same_maps && ranks.is_root()) full_ = full_sampling_noise_std(maps);
-      if (!problem_.scan().trajectory && !nonlinear_)
+      if (!has_same_maps && ranks.is_root()) find_full_sampling_noise(maps.image);
+      if (!problem_.scan().trajectory && !nonlinear_ && encoding->is_convolution())
         aliasing = Aliasing::of(sampling_, largest_dense_order / shape_[axis::set]);
     });
 
@@ -96,15 +113,16 @@ class NoiseMapper {
     const Complex* x = &done_.image[image * shape_[axis::set] * voxels];
     for (Index i = 0; i < sets_out * voxels; ++i) {
       double power = 0, variance = 0, full_variance = 0;
-      for (Index j = i; j < i + combined * voxels; j += voxels) {
+      const Index first = i / voxels * combined * voxels + i % voxels;
+      for (Index j = first; j < first + combined * voxels; j += voxels) {
         const double own_power = std::norm(std::complex<double>(x[j]));
         power += own_power;
         variance += own_power * own_.values[j] * own_.values[j];
         full_variance += own_power * full_.values[j] * full_.values[j];
       }
       const bool is_plain = combined == 1 || power == 0;
-      const double deviation = is_plain ? own_.values[i] : std::sqrt(variance / power);
-      const double full = is_plain ? full_.values[i] : std::sqrt(full_variance / power);
+      const double deviation = is_plain ? own_.values[first] : std::sqrt(variance / power);
+      const double full = is_plain ? full_.values[first] : std::sqrt(full_variance / power);
       if (deviation == 0 || full == 0) continue;
       const Index place = image * sets_out * voxels + i;
       if (options_.noise.gfactor)
@@ -160,6 +178,7 @@ void add_noise_maps(const SenseProblem& problem, const ReconOptions& options, Re
     NoiseMapper<double>(problem, options, done, nonlinear).run();
   }
   for (Array* map : {&done.noise.snr, &done.noise.gfactor}) {
+    if (!map->empty()) *map = problem.models().unfolded(std::move(*map));
     if (const auto& grid = problem.scan().interpolated_grid; grid && !map->empty())
       *map = interpolate_nearest(*map, *grid);
     if (problem.scan().crop && !map->empty()) *map = crop_centre(*map, *problem.scan().crop);

@@ -6,8 +6,7 @@
 
 #include "core/box.hpp"
 #include "fourier/trajectory.hpp"
-#include "mri/models/cartesian.hpp"
-#include "mri/models/mixed_coils.hpp"
+#include "mri/models/cartesian_frames.hpp"
 #include "mri/models/non_cartesian.hpp"
 
 namespace eigenstep {
@@ -124,8 +123,9 @@ class SelectedSamples final : public ArraySource {
 };
 
 template <class Real>
-SplitSamples<Real> split_non_cartesian(const Scan& scan, const ArraySource& kspace,
-                                       std::span<const Index> images, const Communicator& ranks) {
+SplitSamples<Real> split_non_cartesian(const SenseProblem& problem, std::span<const Index> images,
+                                       const Communicator& ranks) {
+  const Scan& scan = problem.scan();
   const NonCartesianSamplings samplings(scan, {.compensate_density = true});
   SplitSamples<Real> split;
   Index counted = 0;
@@ -134,22 +134,28 @@ SplitSamples<Real> split_non_cartesian(const Scan& scan, const ArraySource& kspa
         held_out_runs(trajectory_of(scan, image), samplings.grid(), counted);
     for (const bool is_held : {false, true}) {
       (is_held ? split.validation : split.training)
-          .push_back(std::make_unique<NonCartesianEncoding<Real>>(
-              samplings, SelectedSamples(kspace, held, is_held), image, ranks));
+          .push_back(problem.models().applied_to<Real>(
+              std::make_unique<NonCartesianEncoding<Real>>(
+                  samplings, SelectedSamples(problem.kspace(), held, is_held), image, ranks),
+              image));
     }
   }
   return split;
 }
 
 template <class Real>
-SplitSamples<Real> split_cartesian(const ArraySource& kspace, std::span<const Index> images,
+SplitSamples<Real> split_cartesian(const SenseProblem& problem, std::span<const Index> images,
                                    const Communicator& ranks) {
+  const ArraySource& kspace = problem.kspace();
+  const SignalModels& models = problem.models();
   std::vector<SampledLines> frames;
-  std::array<bool, 3> varies{};
+  std::array<bool, 3> varies = models.coupled_axes();
   for (const Index image : images) {
-    const std::array<bool, 3> own =
-        frames.emplace_back(read_sampled_lines(kspace, image)).mask.varying_axes();
-    for (int axis = 0; axis < 3; ++axis) varies[axis] |= own[axis];
+    for (const Index frame : models.frames_of(image)) {
+      const std::array<bool, 3> own =
+          frames.emplace_back(read_sampled_lines(kspace, frame)).mask.varying_axes();
+      for (int axis = 0; axis < 3; ++axis) varies[axis] |= own[axis];
+    }
   }
   const Tiling tiling(frames.front().mask.extent, varies);
   SplitSamples<Real> split;
@@ -158,17 +164,27 @@ SplitSamples<Real> split_cartesian(const ArraySource& kspace, std::span<const In
   split.sampled_share = static_cast<double>(count_of(first)) / static_cast<double>(first.sampled.size());
   split.holds_whole_lines = std::count(units.begin(), units.end(), 1) == 2;
   Index counted = 0;
-  for (SampledLines& frame : frames) {
-    const auto encode = [&](const Mask& mask) {
-      auto encoding =
-          std::make_unique<CartesianEncoding<Real>>(mask, tiling, kspace.shape()[axis::coil], ranks);
-      encoding->load(frame.lines);
-      return encoding;
+  auto frame = frames.begin();
+  for (const Index image : images) {
+    typename CartesianFrames<Real>::Frames training, validation;
+    for (const auto end = frame + std::ssize(models.frames_of(image)); frame != end; ++frame) {
+      const auto encode = [&](const Mask& mask) {
+        auto encoding =
+            std::make_unique<CartesianEncoding<Real>>(mask, tiling, kspace.shape()[axis::coil], ranks);
+        encoding->load(frame->lines);
+        return encoding;
+      };
+      const Mask held = held_out_points(frame->mask, tiling, counted);
+      for (std::size_t i = 0; i < held.sampled.size(); ++i) frame->mask.sampled[i] -= held.sampled[i];
+      training.push_back(encode(frame->mask));
+      validation.push_back(encode(held));
+    }
+    const auto joined = [&](auto& parts) -> std::unique_ptr<Encoding<Real>> {
+      if (models.is_plain()) return std::move(parts.front());
+      return models.applied_to<Real>(std::make_unique<CartesianFrames<Real>>(std::move(parts)), image);
     };
-    const Mask held = held_out_points(frame.mask, tiling, counted);
-    for (std::size_t i = 0; i < held.sampled.size(); ++i) frame.mask.sampled[i] -= held.sampled[i];
-    split.training.push_back(encode(frame.mask));
-    split.validation.push_back(encode(held));
+    split.training.push_back(joined(training));
+    split.validation.push_back(joined(validation));
   }
   return split;
 }
@@ -178,13 +194,12 @@ SplitSamples<Real> split_cartesian(const ArraySource& kspace, std::span<const In
 template <class Real>
 SplitSamples<Real> split_samples(const SenseProblem& problem, std::span<const Index> images,
                                  const Communicator& ranks) {
-  const Scan& scan = problem.scan();
   SplitSamples<Real> split;
   ranks.together([&] {
-    const auto kspace = mix_coils(scan.kspace, scan.coil_mixing);
-    split = scan.trajectory ? split_non_cartesian<Real>(scan, *kspace, images, ranks)
-                            : split_cartesian<Real>(*kspace, images, ranks);
+    split = problem.scan().trajectory ? split_non_cartesian<Real>(problem, images, ranks)
+                                      : split_cartesian<Real>(problem, images, ranks);
   });
+  for (std::size_t i = 0; i < images.size(); ++i) problem.constrain(*split.training[i], images[i]);
   return split;
 }
 

@@ -26,7 +26,9 @@ class SparseSense {
         solver_(proximal_method(options), *penalty_),
         x_(term_.space().local_size()),
         typical_lambda_(sparsity_penalty(options.penalty).typical_lambda) {
-    term_.find_lipschitz(is_cartesian);
+    term_.find_lipschitz(is_cartesian &&
+                         std::all_of(encodings.begin(), encodings.end(),
+                                     [](const auto& encoding) { return encoding->is_convolution(); }));
   }
 
   /// For some images of a scan, with the encodings' samples as its data.

@@ -175,14 +175,13 @@ void TiledProduct<Real>::squared_maps(std::span<Real> sums) const {
 template <class Real>
 auto TiledProduct<Real>::sampling_of(const Encodings<Real>& encodings) const -> Sampling {
   Sampling sampling;
-  for (const auto& encoding : encodings)
-    sampling.push_back(frames_.front().model->weights_for(encoding->transfer()));
+  for (const auto& encoding : encodings) sampling.push_back(encoding->normal());
   return sampling;
 }
 
 template <class Real>
 void TiledProduct<Real>::swap_sampling(Sampling& other) {
-  for (std::size_t i = 0; i < frames_.size(); ++i) frames_[i].model->swap_weights(other[i]);
+  for (std::size_t i = 0; i < frames_.size(); ++i) frames_[i].model->swap_normal(other[i]);
 }
 
 template class TiledProduct<float>;

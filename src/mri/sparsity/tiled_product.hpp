@@ -37,7 +37,7 @@ class TiledProduct {
   void squared_maps(std::span<Real> sums) const;
 
   /// The sampling of other encodings with the same tiling, and its exchange with that of the products.
-  using Sampling = std::vector<Buffer<Weights<Real>>>;
+  using Sampling = std::vector<std::shared_ptr<const CoilNormal<Real>>>;
   Sampling sampling_of(const Encodings<Real>& encodings) const;
   void swap_sampling(Sampling& other);
 
