@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "core/inexact_operator.hpp"
 #include "core/loop.hpp"
 #include "core/stopwatch.hpp"
 #include "core/sum_storage.hpp"
@@ -29,7 +30,11 @@ double System<Real>::apply_dot(std::span<const Real> v, std::span<Real> y) {
 
 template <class Real>
 double System<Real>::recompute_residual() {
-  apply(x, r);
+  const Stopwatch watch;
+  const auto* inexact = dynamic_cast<const InexactOperator<Real>*>(operator_);
+  (inexact != nullptr ? inexact->exact() : *operator_).apply(x, r);
+  ++result_.products;
+  result_.seconds.products += watch.seconds();
   return std::sqrt(sum([&](Part part) {
     part(r) = static_cast<Real>(scale_) * part(b_) - part(r);
     return part.dot(r, r);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cstring>
 #include <numbers>
 
 namespace eigenstep {
@@ -24,6 +25,12 @@ std::vector<Index> choose_radices(Index length) {
   if (radices.empty() || radices.back() > largest_unrolled_radix) radices.push_back(1);
   return radices;
 }
+
+/// Small transforms go through a stage together, as far as they fill half of the first-level cache.
+constexpr Index cached_bytes = 16384;
+
+template <class Real>
+constexpr Modulation<Real> no_maps{};
 
 }  // namespace
 
@@ -48,8 +55,11 @@ LaneFft<Real>::LaneFft(Index length, const LaneKernels<Real>& kernels) : length_
     Stage& stage = stages_.emplace_back();
     stage.radix = radix;
     stage.span = length / radix;
+    stage.blocks_together = std::max<Index>(1, cached_bytes / Index{sizeof(Pack<Real>)} / length);
     stage.kernels = kernels.radices[radix <= largest_unrolled_radix ? radix : 0];
-    for (Index q = 0; q < radix; ++q) stage.roots.emplace_back(root_of_unity(q, radix));
+    for (Index j = 1; radix > largest_unrolled_radix && j <= radix / 2; ++j) {
+      for (Index k = 1; k <= radix / 2; ++k) stage.roots.emplace_back(root_of_unity(j * k, radix));
+    }
     for (Index j = 0; j < stage.span; ++j) {
       for (Index q = 1; q < radix; ++q) stage.twiddles.emplace_back(root_of_unity(-j * q, length));
     }
@@ -79,30 +89,33 @@ void LaneFft<Real>::run(const Stage* stage, Index blocks, Pack<Real>* line, cons
     const auto leaves = !Inverse  ? kernels.forward_leaves
                         : Forward ? kernels.filter_leaves
                                   : kernels.inverse_leaves;
-    return leaves(butterflies, line, blocks, weights);
+    return leaves(line, blocks, weights);
   }
   const Index size = stage->radix * stage->span;
-  for (Index block = 0; block < blocks; ++block, line += size) {
-    if constexpr (Forward) kernels.forward(butterflies, line, scratch);
-    run<Forward, Inverse>(stage + 1, stage->radix, line, weights, scratch);
-    if constexpr (Inverse) kernels.inverse(butterflies, line, scratch);
-    if constexpr (Forward && Inverse) weights += size;
+  const Index together = stage->blocks_together;
+  for (Index block = 0; block < blocks; block += together, line += together * size) {
+    const Index count = std::min(together, blocks - block);
+    if constexpr (Forward) kernels.plain[0].forward(butterflies, no_maps<Real>, line, count, scratch);
+    run<Forward, Inverse>(stage + 1, count * stage->radix, line, weights, scratch);
+    if constexpr (Inverse) kernels.plain[0].inverse(butterflies, no_maps<Real>, line, count, scratch);
+    if constexpr (Forward && Inverse) weights += count * size;
   }
 }
 
 template <class Real>
-void LaneFft<Real>::forward(Pack<Real>* line, Pack<Real>* scratch) const {
-  run<true, false>(stages_.data(), 1, line, nullptr, scratch);
+void LaneFft<Real>::forward(Pack<Real>* line, Pack<Real>* scratch, Index count) const {
+  run<true, false>({.count = std::min(count, length_)}, line, nullptr, scratch);
 }
 
 template <class Real>
-void LaneFft<Real>::inverse(Pack<Real>* line, Pack<Real>* scratch) const {
-  run<false, true>(stages_.data(), 1, line, nullptr, scratch);
+void LaneFft<Real>::inverse(Pack<Real>* line, Pack<Real>* scratch, Index count) const {
+  run<false, true>({.count = std::min(count, length_)}, line, nullptr, scratch);
 }
 
 template <class Real>
-void LaneFft<Real>::filter(Pack<Real>* line, const Weights<Real>* weights, Pack<Real>* scratch) const {
-  run<true, true>(stages_.data(), 1, line, weights, scratch);
+void LaneFft<Real>::filter(Pack<Real>* line, const Weights<Real>* weights, Pack<Real>* scratch,
+                           Index count) const {
+  run<true, true>({.count = std::min(count, length_)}, line, weights, scratch);
 }
 
 template <class Real>
@@ -110,20 +123,22 @@ template <bool Forward, bool Inverse>
 void LaneFft<Real>::run(const Modulation<Real>& row, Pack<Real>* line, const Weights<Real>* weights,
                         Pack<Real>* scratch) const {
   const Stage& outer = stages_.front();
-  if (row.sets == 1 && stages_.size() > 1 && outer.radix <= largest_unrolled_radix) {
-    if constexpr (Forward)
-      outer.kernels.multiply_forward(outer.butterflies(), row.maps, row.x, line, row.count);
-    run<Forward, Inverse>(&outer + 1, outer.radix, line, weights, scratch);
-    if constexpr (Inverse)
-      outer.kernels.inverse_multiply_add(outer.butterflies(), row.maps, line, row.y, row.count);
-    return;
-  }
-  const Index end = row.sets * row.set_stride;
+  const Butterflies<Real> butterflies = outer.butterflies();
+  const bool has_stage = stages_.size() > 1, is_padded = has_stage && row.count <= butterflies.unpadded();
+  const bool is_fused = has_stage && row.sets == 1 && (is_padded || row.count == length_);
+  const Index end = is_fused ? 0 : row.sets * row.set_stride;
   for (Index set = 0; Forward && set < end; set += row.set_stride) {
     (set == 0 ? kernels_.multiply : kernels_.multiply_add)(row.maps + set, row.x + set, line, row.count);
   }
-  if constexpr (Forward) std::fill(line + row.count, line + length_, Pack<Real>{});
-  run<Forward, Inverse>(&outer, 1, line, weights, scratch);
+  if (const Index zeros = (is_padded ? butterflies.unpadded() : length_) - row.count;
+      Forward && !is_fused && zeros > 0)
+    std::memset(line + row.count, 0, zeros * sizeof(Pack<Real>));
+
+  const auto& pair = (is_fused ? outer.kernels.with_maps : outer.kernels.plain)[is_padded ? 1 : 0];
+  if (Forward && has_stage) pair.forward(butterflies, row, line, 1, scratch);
+  run<Forward, Inverse>(has_stage ? &outer + 1 : &outer, has_stage ? outer.radix : 1, line, weights, scratch);
+  if (Inverse && has_stage) pair.inverse(butterflies, row, line, 1, scratch);
+
   for (Index set = 0; Inverse && set < end; set += row.set_stride) {
     kernels_.multiply_conjugate_add(row.maps + set, line, row.y + set, row.count);
   }

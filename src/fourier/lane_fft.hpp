@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <vector>
 
 #include "fourier/lane_kernels.hpp"
@@ -8,15 +9,6 @@ namespace eigenstep {
 
 /// exp(2πi numerator / denominator), exact at the quarter turns.
 std::complex<double> root_of_unity(Index numerator, Index denominator);
-
-/// A row of an image and of a coil's maps S. A transform takes Σ_sets S x, padded with zeros, and an inverse
-/// one adds S̄ times its first `count` packs to y.
-template <class Real>
-struct Modulation {
-  const Pack<Real>*maps, *x;
-  Pack<Real>* y;
-  Index count, sets, set_stride;
-};
 
 /// The unnormalised DFT of any length along a line of packs, in place: sixteen transforms at once.
 /// The spectrum is left in the order that the butterflies give, which `position` tells, and the inverse takes
@@ -32,10 +24,11 @@ class LaneFft {
   /// Where a frequency lies in the spectrum. It is taken modulo the length.
   Index position(Index frequency) const;
 
-  void forward(Pack<Real>* line, Pack<Real>* scratch) const;
-  void inverse(Pack<Real>* line, Pack<Real>* scratch) const;
+  /// With `count`, the line stands for zeros from there on, and an inverse leaves anything there.
+  void forward(Pack<Real>* line, Pack<Real>* scratch, Index count = whole) const;
+  void inverse(Pack<Real>* line, Pack<Real>* scratch, Index count = whole) const;
   /// Forward, a product with `weights`, which are by position, and inverse.
-  void filter(Pack<Real>* line, const Weights<Real>* weights, Pack<Real>* scratch) const;
+  void filter(Pack<Real>* line, const Weights<Real>* weights, Pack<Real>* scratch, Index count = whole) const;
 
   /// The same three, from x and to y.
   void forward(const Modulation<Real>& row, Pack<Real>* line, Pack<Real>* scratch) const;
@@ -44,8 +37,10 @@ class LaneFft {
               Pack<Real>* scratch) const;
 
  private:
+  static constexpr Index whole = std::numeric_limits<Index>::max();
+
   struct Stage {
-    Index radix, span;
+    Index radix, span, blocks_together;
     std::vector<std::complex<Real>> twiddles, roots;
     typename LaneKernels<Real>::Radix kernels;
 
@@ -56,6 +51,7 @@ class LaneFft {
   void run(const Stage* stage, Index blocks, Pack<Real>* line, const Weights<Real>* weights,
            Pack<Real>* scratch) const;
 
+  /// `row` has no sets where the line itself holds the values.
   template <bool Forward, bool Inverse>
   void run(const Modulation<Real>& row, Pack<Real>* line, const Weights<Real>* weights,
            Pack<Real>* scratch) const;

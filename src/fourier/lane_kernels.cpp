@@ -13,153 +13,154 @@ HWY_BEFORE_NAMESPACE();
 namespace eigenstep::HWY_NAMESPACE {
 namespace {
 
-/// The forward stage twiddles its outputs. Its adjoint, the inverse, twiddles its inputs.
-template <int R, bool Inverse, class Real>
-void stage(const Butterflies<Real>& plan, Pack<Real>* line, Pack<Real>* /*scratch*/) {
-  const Index span = plan.span;
-  const std::complex<Real>*twiddles = plan.twiddles, *roots = plan.roots;
-  for (Index j = 0; j < span; ++j, twiddles += R - 1) {
-#pragma GCC unroll 1
-    for (Index lane = 0; lane < lanes; lane += width<Real>) {
-      Value<Real> v[R];
-#pragma GCC unroll 8
-      for (int q = 0; q < R; ++q) {
-        v[q] = mirror<Inverse>(load(line[j + q * span], lane));
-        if (Inverse && q > 0) v[q] = v[q] * twiddles[q - 1];
-      }
-      dft(v, roots);
-#pragma GCC unroll 8
-      for (int q = 0; q < R; ++q) {
-        if (!Inverse && q > 0) v[q] = v[q] * twiddles[q - 1];
-        store(mirror<Inverse>(v[q]), line[j + q * span], lane);
-      }
-    }
-  }
-}
+/// What a stage reads or writes at its outer end.
+enum class Outer { line, maps };
 
-template <int R, class Real>
-void multiply_forward(const Butterflies<Real>& plan, const Pack<Real>* s, const Pack<Real>* x,
-                      Pack<Real>* line, Index count) {
-  const Index span = plan.span;
-  const std::complex<Real>*twiddles = plan.twiddles, *roots = plan.roots;
-  const Value<Real> zero{broadcast(Real{0}), broadcast(Real{0})};
-  for (Index j = 0; j < span; ++j, twiddles += R - 1) {
-#pragma GCC unroll 1
-    for (Index lane = 0; lane < lanes; lane += width<Real>) {
-      Value<Real> v[R];
-#pragma GCC unroll 8
-      for (Index q = 0, i = j; q < R; ++q, i += span)
-        v[q] = i < count ? load(s[i], lane) * load(x[i], lane) : zero;
-      dft(v, roots);
-#pragma GCC unroll 8
-      for (int q = 0; q < R; ++q) store(q > 0 ? v[q] * twiddles[q - 1] : v[q], line[j + q * span], lane);
-    }
-  }
-}
-
-template <int R, class Real>
-void inverse_multiply_add(const Butterflies<Real>& plan, const Pack<Real>* s, const Pack<Real>* line,
-                          Pack<Real>* y, Index count) {
-  const Index span = plan.span;
-  const std::complex<Real>*twiddles = plan.twiddles, *roots = plan.roots;
-  for (Index j = 0; j < span; ++j, twiddles += R - 1) {
-#pragma GCC unroll 1
-    for (Index lane = 0; lane < lanes; lane += width<Real>) {
-      Value<Real> v[R];
-#pragma GCC unroll 8
-      for (int q = 0; q < R; ++q) {
-        v[q] = mirror<true>(load(line[j + q * span], lane));
-        if (q > 0) v[q] = v[q] * twiddles[q - 1];
-      }
-      dft(v, roots);
-#pragma GCC unroll 8
-      for (Index q = 0, i = j; q < R; ++q, i += span) {
-        if (i < count) store(load(y[i], lane) + mirror<true>(load(s[i], lane) * v[q]), y[i], lane);
-      }
-    }
-  }
-}
-
-template <int R, bool Forward, bool Inverse, class Real>
-void leaves(const Butterflies<Real>& plan, Pack<Real>* line, Index count, const Weights<Real>* weights) {
-  const std::complex<Real>* roots = plan.roots;
-  for (Index first = 0; first < count * R; first += R) {
-#pragma GCC unroll 1
-    for (Index lane = 0; lane < lanes; lane += width<Real>) {
-      Value<Real> v[R];
-#pragma GCC unroll 8
-      for (int q = 0; q < R; ++q) v[q] = mirror<!Forward>(load(line[first + q], lane));
-      dft(v, roots);
-      if constexpr (Forward && Inverse) {
-#pragma GCC unroll 8
-        for (int q = 0; q < R; ++q) {
-          const auto weight = hn::Load(Tag<Real>(), &weights[first + q].of_lane[lane]);
-          v[q] = mirror<true>(Value<Real>{weight * v[q].re, weight * v[q].im});
-        }
-        dft(v, roots);
-      }
-#pragma GCC unroll 8
-      for (int q = 0; q < R; ++q) store(mirror<Inverse>(v[q]), line[first + q], lane);
-    }
-  }
-}
-
-/// One butterfly of a large odd radix, for `width` lanes.
-template <bool Inverse, class Real>
-struct LargeButterfly {
+/// The ends of one butterfly of a stage, for `width` lanes. The forward stage twiddles its outputs. Its
+/// adjoint, the inverse, twiddles its inputs. If `Padded`, the line's second half stands for zeros.
+template <bool Inverse, Outer End, bool Padded, class Real>
+struct StageEnds {
   Pack<Real>* line;
-  Index span, lane;
+  const Pack<Real>*maps, *x;
+  Pack<Real>* y;
   const std::complex<Real>* twiddles;
+  /// `count` is that of the maps' packs, from this butterfly's first on.
+  Index radix, span, count, lane;
+
+  HWY_INLINE bool is_padding(Index q) const { return Padded && 2 * q >= radix; }
+  HWY_INLINE bool is_past_maps(Index q) const { return Padded && q * span >= count; }
 
   HWY_INLINE Value<Real> input(Index q) const {
+    if constexpr (!Inverse && End == Outer::maps) {
+      if (is_past_maps(q)) return zero<Real>();
+      return load(maps[q * span], lane) * load(x[q * span], lane);
+    }
     const Value<Real> value = mirror<Inverse>(load(line[q * span], lane));
     return Inverse && q > 0 ? value * twiddles[q - 1] : value;
   }
-  HWY_INLINE void output(Index q, Value<Real> value) const {
-    store(mirror<Inverse>(!Inverse && q > 0 ? value * twiddles[q - 1] : value), line[q * span], lane);
+
+  HWY_INLINE SumAndDifference<Real> inputs(Index q, Index r) const {
+    const Value<Real> low = input(q);
+    return !Inverse && is_padding(r) ? SumAndDifference<Real>{low, low} : dft2(low, input(r));
   }
 
-  /// dft_odd, with its sums and differences in `scratch`. Two values of k at a time share their loads.
-  HWY_INLINE void run(Index radix, const std::complex<Real>* roots, Pack<Real>* scratch) const {
-    const Index half = radix / 2;
-    const Value<Real> first = input(0), zero{broadcast(Real{0}), broadcast(Real{0})};
-    Value<Real> total = first;
-    for (Index j = 1; j <= half; ++j) {
-      const Value<Real> low = input(j), high = input(radix - j);
-      store(low + high, scratch[j], 0);
-      store(low - high, scratch[half + j], 0);
-      total = total + (low + high);
+  HWY_INLINE void output(Index q, Value<Real> value) const {
+    if (Inverse && is_padding(q)) return;
+    if constexpr (Inverse && End == Outer::maps) {
+      if (is_past_maps(q)) return;
+      // With both the value and the sum mirrored, the product conjugates the maps.
+      const Value<Real> sum =
+          add_product(mirror<true>(load(y[q * span], lane)), load(maps[q * span], lane), value);
+      return store(mirror<true>(sum), y[q * span], lane);
     }
-    output(0, total);
-    for (Index k = 1; k <= half; k += 2) {
-      Value<Real> cosines = first, sines = zero, next_cosines = first, next_sines = zero;
-      for (Index j = 1, root = 0, next_root = 0; j <= half; ++j) {
-        root += root + k < radix ? k : k - radix;
-        next_root += next_root + k + 1 < radix ? k + 1 : k + 1 - radix;
-        const Value<Real> sum = load(scratch[j], 0), difference = load(scratch[half + j], 0);
-        cosines = add_scaled(cosines, roots[root].real(), sum);
-        sines = add_scaled(sines, roots[root].imag(), difference);
-        next_cosines = add_scaled(next_cosines, roots[next_root].real(), sum);
-        next_sines = add_scaled(next_sines, roots[next_root].imag(), difference);
+    store(mirror<Inverse>(!Inverse && q > 0 ? value * twiddles[q - 1] : value), line[q * span], lane);
+  }
+};
+
+/// A butterfly of a large odd radix, by the formula of dft_odd, with its sums and differences in `scratch`.
+/// It takes `Count` values of k from `first` on, which share their loads. `roots` are theirs, for each j.
+template <int Count, class Real, class Ends>
+HWY_INLINE void large_outputs(const Ends& ends, Index first, const std::complex<Real>* roots,
+                              const Pack<Real>* scratch) {
+  const Index half = ends.radix / 2;
+  Value<Real> cosines[Count], sines[Count];
+#pragma GCC unroll 4
+  for (int k = 0; k < Count; ++k) {
+    cosines[k] = load(scratch[0], 0);
+    sines[k] = zero<Real>();
+  }
+  for (Index j = 1; j <= half; ++j, roots += half) {
+    const Value<Real> sum = load(scratch[j], 0);
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) cosines[k] = add_scaled(cosines[k], roots[k].real(), sum);
+    const Value<Real> difference = load(scratch[half + j], 0);
+#pragma GCC unroll 4
+    for (int k = 0; k < Count; ++k) sines[k] = add_scaled(sines[k], roots[k].imag(), difference);
+  }
+#pragma GCC unroll 4
+  for (int k = 0; k < Count; ++k) {
+    ends.output(first + k, minus_i(cosines[k], sines[k]));
+    ends.output(ends.radix - first - k, plus_i(cosines[k], sines[k]));
+  }
+}
+
+template <class Real, class Ends>
+HWY_INLINE void large_dft(const Ends& ends, const std::complex<Real>* roots, Pack<Real>* scratch) {
+  const Index half = ends.radix / 2;
+  Value<Real> total = ends.input(0);
+  store(total, scratch[0], 0);
+  for (Index j = 1; j <= half; ++j) {
+    const auto [sum, difference] = ends.inputs(j, ends.radix - j);
+    store(sum, scratch[j], 0);
+    store(difference, scratch[half + j], 0);
+    total = total + sum;
+  }
+  ends.output(0, total);
+  Index done = 0;
+  for (; (half - done) % 3 != 0; done += 2) large_outputs<2>(ends, done + 1, roots + done, scratch);
+  for (; done < half; done += 3) large_outputs<3>(ends, done + 1, roots + done, scratch);
+}
+
+/// R is 0 for a large radix.
+template <int R, bool Inverse, Outer End, bool Padded, class Real>
+void stage(const Butterflies<Real>& plan, const Modulation<Real>& row, Pack<Real>* line, Index blocks,
+           Pack<Real>* scratch) {
+  StageEnds<Inverse, End, Padded, Real> ends{
+      line, row.maps, row.x, row.y, nullptr, R > 0 ? R : plan.radix, plan.span, row.count};
+  for (Index block = 0; block < blocks; ++block, ends.line += (ends.radix - 1) * ends.span) {
+    ends.twiddles = plan.twiddles;
+    for (Index j = 0; j < ends.span; ++j, ++ends.line, ends.twiddles += ends.radix - 1) {
+#pragma GCC unroll 1
+      for (ends.lane = 0; ends.lane < lanes; ends.lane += width<Real>) {
+        if constexpr (R > 0) {
+          dft<R, Real>(ends);
+        } else {
+          large_dft(ends, plan.roots, scratch);
+        }
       }
-      output(k, minus_i(cosines, sines));
-      output(radix - k, plus_i(cosines, sines));
-      if (k == half) break;
-      output(k + 1, minus_i(next_cosines, next_sines));
-      output(radix - k - 1, plus_i(next_cosines, next_sines));
+      if constexpr (End == Outer::maps) ++ends.maps, ++ends.x, ++ends.y, --ends.count;
+    }
+    if constexpr (End == Outer::maps || Padded) return;
+  }
+}
+
+/// The ends of a butterfly of the last stage. A filter's two butterflies meet in `spectrum`.
+template <bool Inverse, bool Filter, class Real>
+struct LeafEnds {
+  Pack<Real>* line;
+  const Weights<Real>* weights;
+  Value<Real>* spectrum;
+  Index lane;
+
+  HWY_INLINE Value<Real> input(Index q) const {
+    return mirror<Inverse>(Filter && Inverse ? spectrum[q] : load(line[q], lane));
+  }
+  HWY_INLINE SumAndDifference<Real> inputs(Index q, Index r) const {
+    // A leaf has no twiddles, so this gives some of its sums to the multipliers, which would be idle.
+    const Value<Real> low = input(q), high = input(r);
+    return {low + high, subtract_scaled(low, Real{1}, high)};
+  }
+  HWY_INLINE void output(Index q, Value<Real> value) const {
+    if constexpr (Filter && !Inverse) {
+      const auto weight = hn::Load(Tag<Real>(), &weights[q].of_lane[lane]);
+      spectrum[q] = {weight * value.re, weight * value.im};
+    } else {
+      store(mirror<Inverse>(value), line[q], lane);
     }
   }
 };
 
-template <bool Inverse, class Real>
-void large_stage(const Butterflies<Real>& plan, Pack<Real>* line, Pack<Real>* scratch) {
-  for (Index j = 0; j < plan.span; ++j) {
+template <int R, bool Forward, bool Inverse, class Real>
+void leaves(Pack<Real>* line, Index count, const Weights<Real>* weights) {
+  constexpr bool filter = Forward && Inverse;
+  for (const Pack<Real>* end = line + count * R; line < end; line += R) {
 #pragma GCC unroll 1
     for (Index lane = 0; lane < lanes; lane += width<Real>) {
-      const LargeButterfly<Inverse, Real> butterfly{line + j, plan.span, lane,
-                                                    plan.twiddles + j * (plan.radix - 1)};
-      butterfly.run(plan.radix, plan.roots, scratch);
+      Value<Real> spectrum[R];
+      if constexpr (Forward) dft<R, Real>(LeafEnds<false, filter, Real>{line, weights, spectrum, lane});
+      if constexpr (Inverse) dft<R, Real>(LeafEnds<true, filter, Real>{line, weights, spectrum, lane});
     }
+    if constexpr (filter) weights += R;
   }
 }
 
@@ -260,13 +261,28 @@ void split(const std::complex<float>* from, Index from_stride, Pack<Real>* to, I
   }
 }
 
+template <int R, Outer End, bool Padded, class Real>
+constexpr typename LaneKernels<Real>::StagePair stage_pair{stage<R, false, End, Padded, Real>,
+                                                           stage<R, true, End, Padded, Real>};
+
+template <int R, class Real>
+typename LaneKernels<Real>::Radix radix_kernels() {
+  typename LaneKernels<Real>::Radix kernels{};
+  if constexpr (R != 1) {
+    kernels.plain = {stage_pair<R, Outer::line, false, Real>, stage_pair<R, Outer::line, true, Real>};
+    kernels.with_maps = {stage_pair<R, Outer::maps, false, Real>, stage_pair<R, Outer::maps, true, Real>};
+  }
+  if constexpr (R != 0) {
+    kernels.forward_leaves = leaves<R, true, false, Real>;
+    kernels.inverse_leaves = leaves<R, false, true, Real>;
+    kernels.filter_leaves = leaves<R, true, true, Real>;
+  }
+  return kernels;
+}
+
 template <class Real, int... R>
 void fill_table(LaneKernels<Real>& table) {
-  table.radices[0] = {large_stage<false, Real>, large_stage<true, Real>};
-  ((table.radices[R] = {stage<R, false, Real>, stage<R, true, Real>, multiply_forward<R, Real>,
-                        inverse_multiply_add<R, Real>, leaves<R, true, false, Real>,
-                        leaves<R, false, true, Real>, leaves<R, true, true, Real>}),
-   ...);
+  ((table.radices[R] = radix_kernels<R, Real>()), ...);
   table.multiply = multiply<false, false, Real>;
   table.multiply_add = multiply<false, true, Real>;
   table.multiply_conjugate_add = multiply<true, true, Real>;
@@ -275,8 +291,8 @@ void fill_table(LaneKernels<Real>& table) {
 }
 
 void fill_tables(LaneKernels<float>* single, LaneKernels<double>* twice) {
-  fill_table<float, 1, 2, 3, 4, 5, 7, 8>(*single);
-  fill_table<double, 1, 2, 3, 4, 5, 7, 8>(*twice);
+  fill_table<float, 0, 1, 2, 3, 4, 5, 7, 8>(*single);
+  fill_table<double, 0, 1, 2, 3, 4, 5, 7, 8>(*twice);
 }
 
 }  // namespace

@@ -116,29 +116,28 @@ template <class Real>
 void TileTransform<Real>::couple_slabs(const Coupling<Real>& coupling, Index first, Index operands,
                                        Scratch scratch, Index stride) const {
   const auto [slab, line, butterfly] = scratch;
-  const Index end = operands * stride;
+  const Index end = operands * stride, count = tiling_.extent()[tiling_.across()];
   for (Index at = 0; at < end; at += stride) {
     for (Index plane = 0; plane < planes_; ++plane)
-      across_.forward(slab + at + plane * slab_stride_, butterfly);
+      across_.forward(slab + at + plane * slab_stride_, butterfly, count);
   }
   if (tiling_.coupled_axes() == 2) coupling.apply(first, across_.length(), slab, stride);
   for (Index column = 0; tiling_.coupled_axes() == 3 && column < across_.length(); ++column) {
     for (Index at = 0; at < end; at += stride) {
       for (Index plane = 0; plane < planes_; ++plane)
         line[at + plane] = slab[at + plane * slab_stride_ + column];
-      clear(line + at + planes_, line + at + through_.length());
-      through_.forward(line + at, butterfly);
+      through_.forward(line + at, butterfly, planes_);
     }
     coupling.apply(first + column * through_.length(), through_.length(), line, stride);
     for (Index at = 0; at < end; at += stride) {
-      through_.inverse(line + at, butterfly);
+      through_.inverse(line + at, butterfly, planes_);
       for (Index plane = 0; plane < planes_; ++plane)
         slab[at + plane * slab_stride_ + column] = line[at + plane];
     }
   }
   for (Index at = 0; at < end; at += stride) {
     for (Index plane = 0; plane < planes_; ++plane)
-      across_.inverse(slab + at + plane * slab_stride_, butterfly);
+      across_.inverse(slab + at + plane * slab_stride_, butterfly, count);
   }
 }
 
@@ -182,7 +181,6 @@ void TileTransform<Real>::rows_to_slab(const Pack<Real>* rows, Index group, Pack
   const Index squares = tiling_.rows_across();
   for (Index plane = 0; plane < planes_; ++plane, rows += squares * row_stride_, slab += slab_stride_) {
     kernels_.transpose(rows + group * lanes, row_stride_, slab, lanes, squares);
-    clear(slab + squares * lanes, slab + across_.length());
   }
 }
 
@@ -197,15 +195,17 @@ void TileTransform<Real>::slab_to_rows(const Pack<Real>* slab, Index group, Pack
 template <class Real>
 void TileTransform<Real>::filter_slab(const Weights<Real>* weights, Scratch scratch) const {
   const auto [slab, line, butterfly] = scratch;
-  if (tiling_.coupled_axes() == 2) return across_.filter(slab, weights, butterfly);
-  for (Index plane = 0; plane < planes_; ++plane) across_.forward(slab + plane * slab_stride_, butterfly);
+  const Index count = tiling_.extent()[tiling_.across()];
+  if (tiling_.coupled_axes() == 2) return across_.filter(slab, weights, butterfly, count);
+  for (Index plane = 0; plane < planes_; ++plane)
+    across_.forward(slab + plane * slab_stride_, butterfly, count);
   for (Index column = 0; column < across_.length(); ++column) {
     for (Index plane = 0; plane < planes_; ++plane) line[plane] = slab[plane * slab_stride_ + column];
-    clear(line + planes_, line + through_.length());
-    through_.filter(line, weights + column * through_.length(), butterfly);
+    through_.filter(line, weights + column * through_.length(), butterfly, planes_);
     for (Index plane = 0; plane < planes_; ++plane) slab[plane * slab_stride_ + column] = line[plane];
   }
-  for (Index plane = 0; plane < planes_; ++plane) across_.inverse(slab + plane * slab_stride_, butterfly);
+  for (Index plane = 0; plane < planes_; ++plane)
+    across_.inverse(slab + plane * slab_stride_, butterfly, count);
 }
 
 template <class Real>

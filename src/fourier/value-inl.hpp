@@ -35,8 +35,18 @@ HWY_INLINE auto broadcast(Real value) {
 }
 
 template <class Real>
+HWY_INLINE Value<Real> zero() {
+  return {hn::Zero(Tag<Real>()), hn::Zero(Tag<Real>())};
+}
+
+template <class Real>
 HWY_INLINE Value<Real> load(const Pack<Real>& pack, Index lane) {
-  return {hn::Load(Tag<Real>(), &pack.re[lane]), hn::Load(Tag<Real>(), &pack.im[lane])};
+  Value<Real> value{hn::Load(Tag<Real>(), &pack.re[lane]), hn::Load(Tag<Real>(), &pack.im[lane])};
+#if HWY_TARGET == HWY_AVX2
+  // GCC would load a value again for each use, and the butterflies would then wait for the load ports.
+  asm("" : "+x"(value.re.raw), "+x"(value.im.raw));
+#endif
+  return value;
 }
 
 template <class Real>
@@ -63,6 +73,25 @@ HWY_INLINE Value<Real> operator*(Value<Real> a, Value<Real> b) {
 template <class Real>
 HWY_INLINE Value<Real> operator*(Value<Real> a, const std::complex<Real>& b) {
   return a * Value<Real>{broadcast(b.real()), broadcast(b.imag())};
+}
+
+/// sum + a b.
+template <class Real>
+HWY_INLINE Value<Real> add_product(Value<Real> sum, Value<Real> a, Value<Real> b) {
+  return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+          hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+}
+
+/// sum + conj(a) b.
+template <class Real>
+HWY_INLINE Value<Real> add_conjugate_product(Value<Real> sum, Value<Real> a, Value<Real> b) {
+  return {hn::MulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+          hn::NegMulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+}
+
+template <class Real>
+HWY_INLINE auto squared_size(Value<Real> z) {
+  return hn::MulAdd(z.re, z.re, z.im * z.im);
 }
 
 /// sum + factor · a.

@@ -65,4 +65,25 @@ int usable_cores(const Communicator& world) {
   return std::max(1, static_cast<int>(share + rounding));
 }
 
+void spread_threads(int threads) {
+  cpu_set_t all;
+  if (threads < 2 || omp_get_proc_bind() != omp_proc_bind_false ||
+      sched_getaffinity(0, sizeof all, &all) != 0)
+    return;
+  std::vector<int> ids;
+  for (int step = 0, own = std::max(sched_getcpu(), 0); step < CPU_SETSIZE; ++step) {
+    if (CPU_ISSET((own + step) % CPU_SETSIZE, &all)) ids.push_back((own + step) % CPU_SETSIZE);
+  }
+  // With one thread more than there are cores, GNU OpenMP's parent sleeps instead of spinning. Where cores
+  // are to spare, the scheduler knows best which are idle.
+  if (threads != std::ssize(ids)) return;
+#pragma omp parallel num_threads(threads + 1)
+  {
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(ids[std::min(omp_get_thread_num(), threads - 1)], &one);
+    if (sched_setaffinity(0, sizeof one, &one) == 0) sched_setaffinity(0, sizeof all, &all);
+  }
+}
+
 }  // namespace eigenstep::cli

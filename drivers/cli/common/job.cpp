@@ -61,6 +61,7 @@ void Job::choose_threads() {
   const bool has_variable = variable != nullptr && std::atoi(variable) > 0;
   threads_ = options_.threads.value_or(has_variable ? std::min(omp_get_max_threads(), most_threads) : cores);
   omp_set_num_threads(threads_);
+  spread_threads(threads_);
 
   const auto fewest_cores = static_cast<Index>(-world_.max(threads_ > cores ? -cores : -most_threads));
   if (fewest_cores == most_threads) return;

@@ -64,7 +64,7 @@ void finish_lanes(PanelRow* node, NodeLayout layout, const Complex* principal_co
     for (Index set = 0; set < layout.sets; ++set) {
       const PanelRow* vector = node + set * coils;
       Reals energy = hn::Zero(tag);
-      Complexes projection = zeros();
+      Complexes projection = zero<float>();
       for (Index c = 0; c < coils; ++c) {
         energy = energy + squared_size(load(vector[c], lane));
         projection =

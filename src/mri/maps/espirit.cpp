@@ -124,14 +124,21 @@ class PointwiseMatrices {
 
   void tabulate_waves(const Extent& nodes) {
     waves_ = PanelMatrix(std::ssize(plane_lags_), nodes[0] * nodes[1]);
-    std::vector<Complex> along_x(nodes[0]);
-    for (Index row = 0; row < waves_.rows(); ++row) {
-      for (Index x = 0; x < nodes[0]; ++x) along_x[x] = wave(plane_lags_[row][0], x, nodes[0]);
-      for (Index y = 0; y < nodes[1]; ++y) {
-        const Complex along_y = wave(plane_lags_[row][1], y, nodes[1]);
-        for (Index x = 0; x < nodes[0]; ++x) waves_.set(row, y * nodes[0] + x, along_x[x] * along_y);
+    std::array<std::vector<Complex>, 2> along;
+    for (int d = 0; d < 2; ++d) {
+      for (Index lag = lags_.first[d]; lag <= -lags_.first[d]; ++lag) {
+        for (Index node = 0; node < nodes[d]; ++node) along[d].push_back(wave(lag, node, nodes[d]));
       }
     }
+    parallel_for(waves_.rows(), [&](Index row, int) {
+      const Complex* along_x = &along[0][(plane_lags_[row][0] - lags_.first[0]) * nodes[0]];
+      const Complex* along_y = &along[1][(plane_lags_[row][1] - lags_.first[1]) * nodes[1]];
+      std::vector<Complex> values(waves_.panels() * lanes);
+      for (Index y = 0; y < nodes[1]; ++y) {
+        for (Index x = 0; x < nodes[0]; ++x) values[y * nodes[0] + x] = along_x[x] * along_y[y];
+      }
+      for (Index p = 0; p < waves_.panels(); ++p) waves_.panel(p)[row].load(&values[p * lanes], lanes);
+    });
   }
 
   Index entries_;
@@ -159,14 +166,16 @@ Extent coarse_nodes(const Extent& grid) {
   return {std::min(grid[0], most), std::min(grid[1], most), std::min(grid[2], most)};
 }
 
-CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshold, double crop) {
+CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshold, double crop,
+                   Revision revision) {
   const VirtualCoils virtual_coils = compress_coils(calibration);
   const PanelMatrix& compression = virtual_coils.compression;
   const Index order = compression.rows(), coils = compression.columns();
 
   CoarseMaps maps{.nodes = coarse_nodes(grid), .covariance = virtual_coils.covariance};
   for (Index coil = 0; coil < coils; ++coil) maps.principal_coil.push_back(std::conj(compression(0, coil)));
-  const PointwiseMatrices g(find_signal_space(virtual_coils.calibration, grid, threshold), order, maps.nodes);
+  const PointwiseMatrices g(find_signal_space(virtual_coils.calibration, grid, threshold, revision), order,
+                            maps.nodes);
 
   // Threads share out the planes of a volume, or the panels of a lone plane.
   maps.planes.resize(maps.nodes[2]);
@@ -182,7 +191,7 @@ CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshol
       adjoint_product(compression, vectors + order, out + coils);
     });
   });
-  if (crop > 0) extend_support(maps, virtual_coils.calibration, crop);
+  if (crop > 0 && revision != Revision::first) extend_support(maps, virtual_coils.calibration, crop);
   return maps;
 }
 

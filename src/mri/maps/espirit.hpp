@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "mri/maps/panel_matrix.hpp"
+#include "mri/maps/revision.hpp"
 
 namespace eigenstep {
 
@@ -31,7 +32,8 @@ Extent coarse_nodes(const Extent& grid);
 
 /// `calibration` is a fully sampled block x coils, and not all zeros. In it and in `grid`, axes of length 1
 /// come last. Within the object, the first eigenvalue is raised to 1 wherever it is below `crop`.
-CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshold, double crop);
+CoarseMaps espirit(const Array& calibration, const Extent& grid, double threshold, double crop,
+                   Revision revision);
 
 /// Gives all slices the principal coil of their joint data, so that the phase is as smooth across slices as
 /// the coils are.

@@ -102,7 +102,7 @@ EstimatedMaps estimate(const Scan& scan, Shape shape, const MapsOptions& options
         const double threshold =
             is_first ? options.threshold : threshold_for(blocks[slice], shape.extent(), options.threshold);
         coarse[slice] =
-            espirit(squeeze(calibration), squeezed(shape.extent()), threshold, is_first ? 0 : options.crop);
+            espirit(squeeze(calibration), squeezed(shape.extent()), threshold, options.crop, revision);
       },
       slices >= available_threads() ? available_threads() : 1);
 

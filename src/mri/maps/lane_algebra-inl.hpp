@@ -22,27 +22,14 @@ using Complexes = Value<float>;
 HWY_INLINE Complexes in_all_lanes(Complex value) {
   return {broadcast(value.real()), broadcast(value.imag())};
 }
-HWY_INLINE Complexes zeros() { return {hn::Zero(tag), hn::Zero(tag)}; }
 
 HWY_INLINE Complexes negated(Complexes z) { return {hn::Neg(z.re), hn::Neg(z.im)}; }
 HWY_INLINE Complexes conjugate(Complexes z) { return {z.re, hn::Neg(z.im)}; }
 HWY_INLINE Complexes operator*(Reals a, Complexes z) { return {a * z.re, a * z.im}; }
-HWY_INLINE Reals squared_size(Complexes z) { return hn::MulAdd(z.re, z.re, z.im * z.im); }
 
 /// sum + a z.
 HWY_INLINE Complexes add_product(Complexes sum, Reals a, Complexes z) {
   return {hn::MulAdd(a, z.re, sum.re), hn::MulAdd(a, z.im, sum.im)};
-}
-
-HWY_INLINE Complexes add_product(Complexes sum, Complexes a, Complexes z) {
-  sum = add_product(sum, a.re, z);
-  return {hn::NegMulAdd(a.im, z.im, sum.re), hn::MulAdd(a.im, z.re, sum.im)};
-}
-
-/// sum + conj(a) z.
-HWY_INLINE Complexes add_conjugate_product(Complexes sum, Complexes a, Complexes z) {
-  sum = add_product(sum, a.re, z);
-  return {hn::MulAdd(a.im, z.im, sum.re), hn::NegMulAdd(a.im, z.re, sum.im)};
 }
 
 /// 1 / √square, which stays finite at 0.
@@ -58,7 +45,7 @@ HWY_INLINE Complexes phase_of(Complexes z) {
 
 /// aᴴ b for vectors of `length` rows.
 HWY_INLINE Complexes dot(const PanelRow* a, const PanelRow* b, Index length, Index lane) {
-  Complexes sum = zeros();
+  Complexes sum = zero<float>();
   for (Index i = 0; i < length; ++i) sum = add_conjugate_product(sum, load(a[i], lane), load(b[i], lane));
   return sum;
 }

@@ -1,4 +1,4 @@
-// Dense complex matrices in the layout that vector units want, and the one product that ESPIRiT needs.
+// Dense complex matrices in the layout that vector units want, and the products that ESPIRiT needs.
 // Eigen's product is tied to the instructions that the build may assume; this one is chosen at run time.
 #pragma once
 
@@ -35,6 +35,14 @@ class PanelMatrix {
 
 /// out = Xᴴ Y for a single panel Y with as many rows as X. `out` has a row for each column of X.
 void adjoint_product(const PanelMatrix& x, const PanelRow* y, PanelRow* out);
+/// out += Xᴴ Y.
+void add_adjoint_product(const PanelMatrix& x, const PanelRow* y, PanelRow* out);
+/// Xᴴ Y, on the available threads.
+PanelMatrix adjoint_product(const PanelMatrix& x, const PanelMatrix& y);
+
+PanelMatrix adjoint(const PanelMatrix& x);
+double trace(const PanelMatrix& matrix);
+double frobenius_norm(const PanelMatrix& matrix);
 
 /// out = Xᴴ X, on the available threads.
 void gram_matrix(const PanelMatrix& x, PanelMatrix& out);

@@ -5,6 +5,7 @@
 
 #include "core/box.hpp"
 #include "core/parallel.hpp"
+#include "mri/maps/dominant_range.hpp"
 
 namespace eigenstep {
 namespace {
@@ -61,8 +62,9 @@ PanelMatrix patch_covariance(const Array& calibration, const std::vector<Extent>
     const Index end = std::min((p + 1) * lanes, conjugates.columns());
     for (Index column = p * lanes; column < end; ++column) {
       const Complex* samples = &calibration[column % coils * block.size()];
+      const Extent offset = kernel[column / coils];
       for (Index row = 0; row < conjugates.rows(); ++row) {
-        Extent point = kernel[column / coils];
+        Extent point = offset;
         for (int d = 0; d < 3; ++d) {
           point[d] += patches[row][d];
           if (point[d] >= block.extent[d]) point[d] -= block.extent[d];
@@ -74,21 +76,6 @@ PanelMatrix patch_covariance(const Array& calibration, const std::vector<Extent>
   PanelMatrix covariance(conjugates.columns(), conjugates.columns());
   gram_matrix(conjugates, covariance);
   return covariance;
-}
-
-double frobenius_norm(const PanelMatrix& matrix) {
-  double sum = 0;
-  const PanelRow* rows = matrix.panel(0);
-  for (Index i = 0; i < matrix.rows() * matrix.panels(); ++i) {
-    for (Index lane = 0; lane < lanes; ++lane) sum += std::norm(std::complex<double>(rows[i].get(lane)));
-  }
-  return std::sqrt(sum);
-}
-
-double trace(const PanelMatrix& matrix) {
-  double sum = 0;
-  for (Index i = 0; i < matrix.rows(); ++i) sum += matrix(i, i).real();
-  return sum;
 }
 
 /// out = scale · X + shift · I. The two may be one matrix.
@@ -126,33 +113,41 @@ void purify(PanelMatrix& x, double low, double high, PanelMatrix& scratch) {
   if (mirrored) scale_and_shift(x, -1, 1, x);
 }
 
+/// The projector onto the eigenvectors of `covariance` that pass the threshold, which is raised until there
+/// are no more than `plausible_rank`.
+PanelMatrix spectral_projector(const PanelMatrix& covariance, double threshold, double plausible_rank) {
+  // The largest eigenvalue lies between √(Σλ⁴ / Σλ²) and (Σλ⁴)^¼. The first, which is the nearer, stands for
+  // it.
+  const Index order = covariance.rows();
+  PanelMatrix scratch(order, order), projector(order, order);
+  gram_matrix(covariance, scratch);
+  const double norm_of_square = frobenius_norm(scratch), upper_bound = 1.001 * std::sqrt(norm_of_square);
+  const double largest = norm_of_square / frobenius_norm(covariance);
+  for (double share = threshold;; share *= 3) {
+    const double edge = share * largest / upper_bound;
+    scale_and_shift(covariance, 1 / upper_bound, 0, projector);
+    purify(projector, edge / 2, edge * 2, scratch);
+    if (share > 0.1 || trace(projector) <= plausible_rank) return projector;
+  }
+}
+
 }  // namespace
 
-SignalSpace find_signal_space(const Array& calibration, const Extent& grid, double threshold) {
+SignalSpace find_signal_space(const Array& calibration, const Extent& grid, double threshold,
+                              Revision revision) {
   SignalSpace space;
   choose_kernel(calibration.shape(), grid, space);
   const std::vector<Extent> patches = choose_patches(calibration.shape().extent(), grid, space.kernel_extent);
   const PanelMatrix covariance = patch_covariance(calibration, patches, space.kernel);
-  const Index order = covariance.rows();
-
-  // The largest eigenvalue lies between √(Σλ⁴ / Σλ²) and (Σλ⁴)^¼. The first, which is the nearer, stands for
-  // it.
-  PanelMatrix scratch(order, order);
-  gram_matrix(covariance, scratch);
-  const double norm_of_square = frobenius_norm(scratch), upper_bound = 1.001 * std::sqrt(norm_of_square);
-  const double largest = norm_of_square / frobenius_norm(covariance);
 
   // An object needs about two kernels' worth of dimensions, however many coils see it. A space that takes up
   // most of the rest has let noise in.
   const double plausible_rank = 0.75 * static_cast<double>(space.kernel.size()) +
-                                0.5 * static_cast<double>(std::min(order, std::ssize(patches)));
-  space.projector = PanelMatrix(order, order);
-  for (double share = threshold;; share *= 3) {
-    const double edge = share * largest / upper_bound;
-    scale_and_shift(covariance, 1 / upper_bound, 0, space.projector);
-    purify(space.projector, edge / 2, edge * 2, scratch);
-    if (share > 0.1 || trace(space.projector) <= plausible_rank) return space;
-  }
+                                0.5 * static_cast<double>(std::min(covariance.rows(), std::ssize(patches)));
+  const auto range = revision == Revision::first ? std::nullopt : dominant_range(covariance, threshold);
+  space.projector = spectral_projector(range ? range->reduced : covariance, threshold, plausible_rank);
+  if (range) space.projector = range->expand(space.projector);
+  return space;
 }
 
 }  // namespace eigenstep

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "mri/maps/panel_matrix.hpp"
+#include "mri/maps/revision.hpp"
 
 namespace eigenstep {
 
@@ -17,6 +18,7 @@ struct SignalSpace {
 
 /// The span of the singular vectors, among the patches of `calibration`, whose squared singular values pass
 /// `threshold` times the largest. `grid` is the whole of k-space.
-SignalSpace find_signal_space(const Array& calibration, const Extent& grid, double threshold);
+SignalSpace find_signal_space(const Array& calibration, const Extent& grid, double threshold,
+                              Revision revision);
 
 }  // namespace eigenstep

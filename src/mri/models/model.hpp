@@ -27,6 +27,7 @@ class SenseModel {
   double maps_scale() const { return maps_scale_; }
   bool maps_are_zero() const { return maps_are_zero_; }
 
+  /// In memory, each of a tile's coils follows the last.
   CoilMaps<Real> maps(Index tile, Index coil) const {
     return {maps_.data() + start_of(tile, coil), map_sets_};
   }
@@ -39,6 +40,7 @@ class SenseModel {
     if (coil == 0) normal_->add_constraint(tile, x, y);
   }
 
+  const CoilNormal<Real>& normal() const { return *normal_; }
   /// Exchanges the product with that of other samples of the same image.
   void swap_normal(std::shared_ptr<const CoilNormal<Real>>& other) { std::swap(normal_, other); }
 

@@ -47,6 +47,11 @@ SenseSystem<Real>::SenseSystem(const Encoding<Real>& encoding, const ArraySource
       if (options_.observer && model_.partition().splits_coils()) options_.observer(progress);
     };
   }
+  if (options_.method == Method::cg && CompressedStrip<Real>::pays(model_, encoding)) {
+    partition.communicator().together([&] {
+      for (Worker& worker : workers_) worker.compressed.emplace(model_, worker.normal);
+    });
+  }
   if (const TransferFunction<float>* density = encoding.smooth_density()) {
     partition.communicator().together([&] {
       circulant_.emplace(*density, model_);
@@ -104,7 +109,8 @@ Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<voi
                                 const ImageJournal* journal) {
   const Stopwatch watch;
   const TilePartition& partition = model_.partition();
-  if (circulant_) circulant_->set_lambda(lambda * model_.maps_scale() * model_.maps_scale());
+  const double held_lambda = lambda * model_.maps_scale() * model_.maps_scale();
+  if (circulant_) circulant_->set_lambda(held_lambda);
   // A preconditioner stirs up the null space of A, and a residual of t leaves up to t / λ of that in the
   // image.
   const bool preconditions = circulant_ && circulant_->relative_lambda() >= options_.tolerance;
@@ -120,7 +126,9 @@ Result SenseSystem<Real>::solve(double lambda, History* history, FunctionRef<voi
     worker.solver.options().reference_norm = b_norm_ / std::sqrt(partition.tiles());
     const auto solve_tile = [&](Checkpointer* checkpointer) {
       worker.solver.options().checkpointer = checkpointer;
-      return worker.solver.solve(normal, b(tile), x(tile));
+      if (!worker.compressed) return worker.solver.solve(normal, b(tile), x(tile));
+      worker.compressed->select(tile, held_lambda, options_.tolerance);
+      return worker.solver.solve(*worker.compressed, b(tile), x(tile));
     };
     if (journal == nullptr) {
       tile_results_[tile] = solve_tile(nullptr);

@@ -4,6 +4,7 @@
 
 #include "mri/models/sense_operator.hpp"
 #include "mri/tiles/circulant.hpp"
+#include "mri/tiles/compressed_strip.hpp"
 #include "mri/tiles/image_journal.hpp"
 #include "mri/tiles/method_hints.hpp"
 #include "mri/tiles/outcome.hpp"
@@ -54,6 +55,7 @@ class SenseSystem {
     SenseOperator<Real> normal;
     Solver<Real> solver;
     std::optional<typename Circulant<Real>::Preconditioner> preconditioner;
+    std::optional<CompressedStrip<Real>> compressed;
     History* history = nullptr;
   };
 
