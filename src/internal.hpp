@@ -17,6 +17,7 @@
 #include "fourier/trajectory.hpp"
 #include "mri/models/image_operator.hpp"
 #include "mri/models/interpolation.hpp"
+#include "mri/shared_output.hpp"
 #include "mri/simulate.hpp"
 #include "raw/coil_mixing.hpp"
 #include "raw/scan.hpp"

@@ -65,7 +65,8 @@ class Recon final : public Command {
       throw Error("--calibration is for estimated maps: those from --maps are used as they are");
     job.end_phase("open");
 
-    const Reconstruction done = reconstruct(scan, std::move(maps), options);
+    SharedOutput images;
+    const Reconstruction done = reconstruct(scan, std::move(maps), options, &images);
     job.skip_phase();
     job.add_phase("maps", done.seconds.maps);
     job.add_phase("prepare", done.seconds.prepare);
@@ -82,9 +83,8 @@ class Recon final : public Command {
     if (done.lambda_choice) report_choice(job, *done.lambda_choice);
     for (const std::string& warning : done.warnings) job.warn(warning);
     noise_.conclude(job, done.noise, scan.geometry);
-    job.world().together([&] {
-      if (job.world().is_root())
-        io::add_array(job.outputs(), image_, done.image, image_options(job, scan, image_));
+    images.use_on_root(job.world(), [&](const ArraySource& image) {
+      io::add_array(job.outputs(), image_, image, image_options(job, scan, image_));
     });
     job.end_phase("write");
     return solver_.conclude(job, done.result, done.lambda, done.history);

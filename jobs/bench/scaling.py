@@ -1,16 +1,17 @@
-"""Strong and weak scaling, message counts, and a model of slow networks.
+"""Strong and weak scaling, messages, what each rank reads and holds, and a model of slow networks.
 
 The tables and plots go to build/bench/scaling. docs/scaling.md explains them.
 """
 
 import argparse
+import itertools
 import shutil
 
-from bench.scalability.runs import METHODS, Row
+from bench.scalability.runs import MULTIGRID, Row
 from bench.scalability.speed import count_messages, measure_speed
 from bench.support import BenchmarkError, build, cores, describe_machine, print_table, work_folder, write_csv
 
-PARTS = ("speed", "counts", "latency")
+PARTS = ("speed", "counts", "shares", "latency")
 
 
 def publish(name: str, rows: list[Row]) -> None:
@@ -30,6 +31,14 @@ def study_speed(threads: int, ranks: int, repeats: int) -> None:
     plots.plot_shares(rows, machine, folder / "time.png")
 
 
+def study_shares() -> None:
+    from bench.scalability import shares
+
+    publish("reading", shares.measure_reading())
+    publish("memory", shares.measure_memory())
+    publish("halos", shares.measure_halos())
+
+
 def study_latency(repeats: int) -> None:
     from bench.scalability import model, plots
 
@@ -46,16 +55,16 @@ def study_latency(repeats: int) -> None:
         ],
     )
 
-    models = {method: model.Model(method, networks[0], repeats) for method in METHODS}
+    models = model.calibrate(networks[0], repeats)
     delayed = model.check(models, networks[0], repeats)
     publish("delays", delayed)
     errors = [abs(row["error_percent"]) for row in delayed if row["delay_us"] > 0]
     mean = sum(errors) / len(errors)
     print(f"The model's error on delayed runs: {mean:.1f} % on average, {max(errors):.1f} % at most.")
-    for tree in model.TREES:
-        crossover = model.crossover_us(delayed, tree)
+    for tree, rival in itertools.product(model.TREES, ("cg", "cg-single", MULTIGRID)):
+        crossover = model.crossover_us(delayed, tree, rival)
         when = "at no delay that was tried" if crossover is None else f"above a delay of {crossover:.0f} µs"
-        print(f"With reductions as on {tree} ranks, eigenstep beat both CGs {when}.")
+        print(f"With reductions as on {tree} ranks, eigenstep beat {rival} {when}.")
 
     print("\nPredicted seconds, which are not measurements:\n")
     predicted = model.predict(models)
@@ -73,8 +82,8 @@ def main(arguments: list[str]) -> None:
     options = parser.parse_args(arguments)
     if min(options.threads, options.ranks, options.repeats) < 1:
         parser.error("--threads, --ranks and --repeats must be 1 or more")
-    if cores() < 2 and list(options.parts) != ["counts"]:
-        raise BenchmarkError("timing needs two cores; with one, use --parts counts")
+    if cores() < 2 and {"speed", "latency"} & set(options.parts):
+        raise BenchmarkError("timing needs two cores; with one, use --parts counts shares")
 
     build("mpi_shim", "swap_times")
     try:
@@ -82,6 +91,8 @@ def main(arguments: list[str]) -> None:
             study_speed(options.threads, options.ranks, options.repeats)
         if "counts" in options.parts:
             publish("counts", count_messages())
+        if "shares" in options.parts:
+            study_shares()
         if "latency" in options.parts:
             study_latency(options.repeats)
     finally:

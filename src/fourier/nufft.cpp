@@ -214,26 +214,28 @@ void Nufft::for_each_channel(Index count, Workspace& workspace,
   for (Index channel = whole; channel < count; ++channel) transform(channel, all);
 }
 
-void Nufft::for_each_range(Team team, FunctionRef<void(Index, Index, Window&)> work) const {
+void Nufft::for_each_range(Index first, Index end, Team team,
+                           FunctionRef<void(Index, Index, Window&)> work) const {
   // Each range takes seven planes to get going, so there are few. A plane costs about as much as a sample for
   // each 16 of its cells.
-  const Index planes = axes_[2].cells(),
-              ranges = std::clamp<Index>(planes / kernel_width, 1, std::ssize(team));
+  if (first == end) return;
+  const Index ranges = std::clamp<Index>((end - first) / kernel_width, 1, std::ssize(team));
   const auto cost_before = [&](Index plane) {
-    return plane_starts_[plane] + plane * (1 + axes_[0].cells() * axes_[1].cells() / 16);
+    return plane_starts_[plane] - plane_starts_[first] +
+           (plane - first) * (1 + axes_[0].cells() * axes_[1].cells() / 16);
   };
   const auto start_of = [&](Index range) {
-    Index plane = 0;
-    while (cost_before(plane) * ranges < cost_before(planes) * range) ++plane;
+    Index plane = first;
+    while (cost_before(plane) * ranges < cost_before(end) * range) ++plane;
     return plane;
   };
   parallel_for(ranges,
                [&](Index range, int) { work(start_of(range), start_of(range + 1), team[range].window); });
 }
 
-void Nufft::transform_last_axis(Direction direction, const Complex* in, Complex* out, Team team) const {
+void Nufft::transform_last_axis(Direction direction, Index lines, const Complex* in, Complex* out,
+                                Team team) const {
   constexpr Index piece = 64;
-  const Index lines = plane_voxels();
   const auto task = [&](Index index, int thread) {
     const Index first = index * piece;
     axes_[2].transform(direction, std::min(piece, lines - first), in + first, {lines, 1}, out + first,
@@ -253,33 +255,54 @@ void Nufft::adjoint(const Complex* samples, Index count, Complex* images) const 
 }
 
 void Nufft::forward(const Complex* images, Index count, Complex* samples, Workspace& workspace) const {
-  const Index period = axes_[2].cells();
   for_each_channel(count, workspace, [&](Index channel, Team team) {
     Complex* planes = team.front().planes.data();
-    transform_last_axis(Direction::forward, images + channel * voxels(), planes, team);
-    for_each_range(team, [&](Index first, Index end, Window& window) {
-      for (Index plane = first - (kernel_width - 1); plane < end; ++plane) {
-        window.push(planes + (plane + kernel_width - 1) % period * plane_voxels());
-        if (plane >= first)
-          interpolate(footprints(plane), window.planes(), samples + channel * this->samples());
-      }
-    });
+    transform_last_axis(Direction::forward, plane_voxels(), images + channel * voxels(), planes, team);
+    interpolate_planes(0, fine_planes(), planes, fine_planes(), samples + channel * this->samples(), team);
   });
 }
 
 void Nufft::adjoint(const Complex* samples, Index count, Complex* images, Workspace& workspace) const {
-  const Index period = axes_[2].cells();
   for_each_channel(count, workspace, [&](Index channel, Team team) {
     Complex* planes = team.front().planes.data();
-    for_each_range(team, [&](Index first, Index end, Window& window) {
-      window.clear();
-      for (Index plane = first - (kernel_width - 1); plane < end; ++plane) {
-        spread(footprints((plane + period) % period), samples + channel * this->samples(), window.planes());
-        window.pop(plane >= first ? planes + plane * plane_voxels() : nullptr);
-      }
-    });
-    transform_last_axis(Direction::inverse, planes, images + channel * voxels(), team);
+    spread_planes(0, fine_planes(), samples + channel * this->samples(), planes, team);
+    transform_last_axis(Direction::inverse, plane_voxels(), planes, images + channel * voxels(), team);
   });
+}
+
+void Nufft::interpolate_planes(Index first, Index end, const Complex* planes, Index period, Complex* samples,
+                               Team team) const {
+  for_each_range(first, end, team, [&](Index from, Index to, Window& window) {
+    for (Index plane = from - (kernel_width - 1); plane < to; ++plane) {
+      window.push(planes + (plane - first + kernel_width - 1) % period * plane_voxels());
+      if (plane >= from) interpolate(footprints(plane), window.planes(), samples);
+    }
+  });
+}
+
+void Nufft::spread_planes(Index first, Index end, const Complex* samples, Complex* planes, Team team) const {
+  for_each_range(first, end, team, [&](Index from, Index to, Window& window) {
+    window.clear();
+    for (Index plane = from - (kernel_width - 1); plane < to; ++plane) {
+      spread(footprints((plane + fine_planes()) % fine_planes()), samples, window.planes());
+      window.pop(plane >= from ? planes + (plane - first) * plane_voxels() : nullptr);
+    }
+  });
+}
+
+void Nufft::interpolate_planes(Index first, Index end, const Complex* planes, Complex* samples,
+                               Workspace& workspace) const {
+  interpolate_planes(first, end, planes, end - first + kernel_width - 1, samples, workspace.threads_);
+}
+
+void Nufft::spread_planes(Index first, Index end, const Complex* samples, Complex* planes,
+                          Workspace& workspace) const {
+  spread_planes(first, end, samples, planes, workspace.threads_);
+}
+
+void Nufft::transform_last_axis(Direction direction, Index lines, const Complex* in, Complex* out,
+                                Workspace& workspace) const {
+  transform_last_axis(direction, lines, in, out, workspace.threads_);
 }
 
 }  // namespace eigenstep

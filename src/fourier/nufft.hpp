@@ -47,6 +47,18 @@ class Nufft {
   void forward(const Complex* images, Index count, Complex* samples, Workspace& workspace) const;
   void adjoint(const Complex* samples, Index count, Complex* images, Workspace& workspace) const;
 
+  /// The steps of a transform, for ranks that share one. `planes` are those of the fine grid from `first` on,
+  /// transformed along the last axis alone. Interpolation reads seven beyond `end`, and sets only the samples
+  /// whose footprints start before it.
+  void spread_planes(Index first, Index end, const Complex* samples, Complex* planes,
+                     Workspace& workspace) const;
+  void interpolate_planes(Index first, Index end, const Complex* planes, Complex* samples,
+                          Workspace& workspace) const;
+  void transform_last_axis(Direction direction, Index lines, const Complex* in, Complex* out,
+                           Workspace& workspace) const;
+  Index fine_planes() const { return axes_[2].cells(); }
+  Footprints footprints(Index plane) const;
+
  private:
   class Window;
   /// The scratch space of the threads that share one channel.
@@ -55,9 +67,14 @@ class Nufft {
   void sort_points(std::span<const Complex> trajectory);
   void for_each_channel(Index count, Workspace& workspace,
                         FunctionRef<void(Index channel, Team)> transform) const;
-  void for_each_range(Team team, FunctionRef<void(Index first_plane, Index end_plane, Window&)> work) const;
-  void transform_last_axis(Direction direction, const Complex* in, Complex* out, Team team) const;
-  Footprints footprints(Index plane) const;
+  void for_each_range(Index first, Index end, Team team,
+                      FunctionRef<void(Index first_plane, Index end_plane, Window&)> work) const;
+  void spread_planes(Index first, Index end, const Complex* samples, Complex* planes, Team team) const;
+  /// `planes` repeat after `period`.
+  void interpolate_planes(Index first, Index end, const Complex* planes, Index period, Complex* samples,
+                          Team team) const;
+  void transform_last_axis(Direction direction, Index lines, const Complex* in, Complex* out,
+                           Team team) const;
 
   Index plane_voxels() const { return axes_[0].length() * axes_[1].length(); }
   /// Rows and planes have a margin, for the footprints that wrap round.

@@ -26,7 +26,7 @@ TileTransform<Real>::TileTransform(const Tiling& tiling, const Extent& grid)
       along_(grid[tiling.along()]),
       across_(tiling.coupled_axes() >= 2 ? grid[tiling.across()] : 1),
       through_(tiling.coupled_axes() == 3 ? grid[tiling.through()] : 1),
-      rows_(tiling.tile_rows()),
+      rows_(tiling.own_rows()),
       planes_(rows_ / tiling.rows_across()),
       row_stride_(stride_for(along_.length())),
       slab_stride_(stride_for(across_.length())),
@@ -42,6 +42,7 @@ Index TileTransform<Real>::slot(const Extent& frequency) const {
 
 template <class Real>
 Buffer<Weights<Real>> TileTransform<Real>::arrange(const TransferFunction<Real>& transfer) const {
+  if (tiling_.slabs() != nullptr) return arrange_slab(transfer);
   const bool is_strip = tiling_.coupled_axes() == 1;
   const Index lines = across_.length() * through_.length();
   Buffer<Weights<Real>> weights(spectrum_packs());
@@ -79,6 +80,10 @@ void TileTransform<Real>::add_normal(const Weights<Real>* weights, CoilMaps<Real
     along_.forward(modulation(maps, x, y, row), line, own.butterfly);
     clear(line + along_.length(), line + row_stride_ - 1);
   });
+  if (tiling_.slabs() != nullptr) {
+    filter_with_ranks(weights, workspace);
+    return finish_rows(maps, y, workspace);
+  }
   share(packs_for(along_.length()), workspace, [&](Index group, Scratch own) {
     rows_to_slab(rows, group, own.slab);
     filter_slab(weights + group * across_.length() * through_.length(), own);

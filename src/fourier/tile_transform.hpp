@@ -24,6 +24,8 @@ struct Workspace {
 
 /// Rows are transformed where they lie. For the axis across, squares of sixteen packs are transposed into a
 /// slab, whose lanes are then frequencies along. Nothing is transformed that is padding alone.
+/// If the tiling has slabs, the maps, x and y are this rank's, and every rank calls `arrange` and
+/// `add_normal`.
 template <class Real>
 class TileTransform {
  public:
@@ -68,7 +70,7 @@ class TileTransform {
     Pack<Real>*slab, *line, *butterfly;
   };
 
-  Index rows_size() const { return rows_ * row_stride_; }
+  Index rows_size() const { return rows_ * row_stride_ + exchange_size_; }
   Index thread_size() const { return planes_ * slab_stride_ + through_.length() + butterfly_size_; }
   Scratch scratch(Workspace<Real> workspace, int thread) const;
   void share(Index count, Workspace<Real> workspace, FunctionRef<void(Index, Scratch)> task) const;
@@ -83,10 +85,17 @@ class TileTransform {
   void invert_into_slab(Spectrum spectrum, Index first, Scratch scratch) const;
   void finish_rows(CoilMaps<Real> maps, Pack<Real>* y, Workspace<Real> workspace) const;
 
+  // These are in slab_transform.cpp.
+  Shares pencils() const;
+  Index slab_exchange_size() const;
+  Buffer<Weights<Real>> arrange_slab(const TransferFunction<Real>& transfer) const;
+  void filter_with_ranks(const Weights<Real>* weights, Workspace<Real> workspace) const;
+
   Tiling tiling_;
   LaneKernels<Real> kernels_;
   LaneFft<Real> along_, across_, through_;
   Index rows_, planes_, row_stride_, slab_stride_, butterfly_size_;
+  Index exchange_size_ = slab_exchange_size();
 };
 
 }  // namespace eigenstep

@@ -52,6 +52,10 @@ Tiling::Tiling(const Extent& extent, std::array<bool, 3> coupled) : extent_(exte
 
 Tiling::Tiling(const Extent& extent) : Tiling(extent, {true, extent[1] > 1, extent[2] > 1}) {}
 
+Tiling::Tiling(const Extent& extent, const Communicator& ranks) : Tiling(extent) {
+  slabs_ = std::make_shared<Shares>(extent[2], ranks);
+}
+
 Index Tiling::tile_rows() const {
   return coupled_axes_ == 1 ? 1 : rows_across() * (coupled_axes_ == 3 ? extent_[through_] : 1);
 }

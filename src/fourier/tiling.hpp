@@ -6,6 +6,7 @@
 #include <span>
 
 #include "core/box.hpp"
+#include "core/shares.hpp"
 #include "fourier/pack.hpp"
 
 namespace eigenstep {
@@ -25,6 +26,8 @@ class Tiling {
   Tiling(const Extent& extent, std::array<bool, 3> coupled);
   /// With every axis coupled, so that there is one tile.
   explicit Tiling(const Extent& extent);
+  /// The same for a volume whose planes `ranks` share, in slabs.
+  Tiling(const Extent& extent, const Communicator& ranks);
 
   bool operator==(const Tiling&) const = default;
 
@@ -47,6 +50,14 @@ class Tiling {
   /// The voxels of the image that lie in a tile.
   Index voxels_in(Index tile) const;
 
+  /// Null unless the ranks share the tile by slabs.
+  const Shares* slabs() const { return slabs_.get(); }
+  /// What a product works on here: a whole tile, or this rank's slab.
+  Index own_rows() const { return slabs_ ? slabs_->size() * rows_across() : tile_rows(); }
+  Index own_packs() const { return own_rows() * row_length(); }
+  /// That slab's voxels.
+  Box own_box() const { return {{0, 0, slabs_->first()}, {extent_[0], extent_[1], slabs_->size()}}; }
+
   struct Place {
     Index tile, pack, lane;
   };
@@ -55,6 +66,7 @@ class Tiling {
  private:
   Extent extent_;
   int coupled_axes_, along_, across_, through_;
+  std::shared_ptr<const Shares> slabs_;
 };
 
 /// Reads one image of `source` into packs, a few lines at a time on all threads. A tile's channel goes to

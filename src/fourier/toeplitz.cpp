@@ -50,11 +50,33 @@ Extent quick_grid(Extent grid, Index multiple) {
   return grid;
 }
 
+/// Where a lag or a frequency, which is above -length, lies on a centred axis.
+Index centred_place(Index k, Index length) {
+  const Index place = k + length / 2;
+  return place < 0 ? place + length : place < length ? place : place - length;
+}
+
 }  // namespace
 
 PointSpread::PointSpread(const Nufft& nufft, std::span<const Complex> trajectory,
                          std::span<const float> weights)
     : grid_(squeezed(nufft.grid())), last_axis_(last_long_axis(grid_)), boxes_(lag_boxes(grid_)) {
+  find_values(nufft, trajectory, weights);
+}
+
+PointSpread::PointSpread(const SlabNufft& nufft, std::span<const Complex> trajectory,
+                         std::span<const float> weights)
+    : grid_(nufft.grid()), last_axis_(2), boxes_(lag_boxes(grid_)), slabs_(nufft.planes()) {
+  find_values(nufft, trajectory, weights);
+  for (Box& box : boxes_) {
+    box.first[2] = slabs_->first();
+    box.extent[2] = slabs_->size();
+  }
+}
+
+template <class Transform>
+void PointSpread::find_values(const Transform& nufft, std::span<const Complex> trajectory,
+                              std::span<const float> weights) {
   const std::vector<Box> unsqueezed = lag_boxes(nufft.grid());
   const Index count = std::ssize(boxes_);
   Buffer<Complex> samples(count * nufft.samples());
@@ -84,19 +106,13 @@ TransferFunction<float> PointSpread::smooth_density() const {
   return transform(quick_grid(grid_, 1), windows);
 }
 
-TransferFunction<float> PointSpread::transform(const Extent& grid, const Windows& windows) const {
-  const Box cells{.extent = grid};
-  // Where a lag or a frequency, which is above -length, lies on a centred axis.
-  const auto centred = [&](Index k, int d) {
-    const Index place = k + grid[d] / 2;
-    return place < 0 ? place + grid[d] : place < grid[d] ? place : place - grid[d];
-  };
-  const auto scale = static_cast<float>(
-      std::sqrt(static_cast<double>(cells.size()) / static_cast<double>(boxes_[0].size())));
-
-  // The missing half of T is the conjugate of this one. So double this, and take the real part of the
-  // transform.
-  Buffer<Complex> kernel(cells.size());
+/// The missing half of T is the conjugate of this one. So this is doubled, and the real part of its transform
+/// taken.
+Buffer<Complex> PointSpread::kernel(const Extent& grid, const Windows& windows) const {
+  const auto scale = static_cast<float>(std::sqrt(static_cast<double>(Box{.extent = grid}.size()) /
+                                                  static_cast<double>(Box{.extent = grid_}.size())));
+  const Box cells{.extent = {grid[0], grid[1], slabs_ ? slabs_->size() : grid[2]}};
+  Buffer<Complex> sums(cells.size());
   const Complex* next = values_.data();
   for (const Box& box : boxes_) {
     box.for_each([&](const Extent& lag) {
@@ -104,26 +120,66 @@ TransferFunction<float> PointSpread::transform(const Extent& grid, const Windows
       if (lag[0] == -grid_[0] || lag[1] == -grid_[1]) return;
       float factor = lag[last_axis_] > 0 ? 2 * scale : scale;
       for (int d = 0; d < 3; ++d) factor *= windows[d][std::abs(lag[d])];
-      kernel[cells.offset({centred(lag[0], 0), centred(lag[1], 1), centred(lag[2], 2)})] += factor * value;
+      const Index plane = slabs_ ? lag[2] - box.first[2] : centred_place(lag[2], grid[2]);
+      sums[cells.offset({centred_place(lag[0], grid[0]), centred_place(lag[1], grid[1]), plane})] +=
+          factor * value;
     });
   }
-  centred_dft(kernel.data(), grid, 1, Direction::forward);
-
-  TransferFunction<float> transfer(grid);
-  float* weight = transfer.values.data();
-  cells.for_each([&](const Extent& k) {
-    *weight++ = kernel[cells.offset({centred(k[0], 0), centred(k[1], 1), centred(k[2], 2)})].real();
-  });
-  return transfer;
+  return sums;
 }
+
+TransferFunction<float> PointSpread::transform(const Extent& grid, const Windows& windows) const {
+  const auto uncentred = [&](Index planes, auto value_at) {
+    const Box cells{.extent = {grid[0], grid[1], planes}};
+    TransferFunction<float> transfer(grid, cells.size());
+    float* weight = transfer.values.data();
+    cells.for_each([&](const Extent& k) {
+      *weight++ = value_at(centred_place(k[1], grid[1]) * grid[0] + centred_place(k[0], grid[0]), k[2]);
+    });
+    return transfer;
+  };
+  const Index plane = grid[0] * grid[1];
+  if (slabs_) {
+    const Buffer<float> slab = transform_slab(kernel(grid, windows), grid);
+    return uncentred(slab.size() / plane, [&](Index i, Index z) { return slab[z * plane + i]; });
+  }
+  Buffer<Complex> whole = kernel(grid, windows);
+  centred_dft(whole.data(), grid, 1, Direction::forward);
+  return uncentred(grid[2],
+                   [&](Index i, Index z) { return whole[centred_place(z, grid[2]) * plane + i].real(); });
+}
+
+Buffer<float> PointSpread::transform_slab(Buffer<Complex> kernel, const Extent& grid) const {
+  const Shares columns(grid[0] * grid[1], slabs_->ranks()), planes(grid[2], slabs_->ranks());
+  const Index width = columns.size();
+  centred_dft(kernel.data(), {grid[0], grid[1], 1}, slabs_->size(), Direction::forward);
+  Buffer<Complex> pencils(grid[2] * width);
+  slabs_to_pencils(*slabs_, columns, kernel.data(), pencils.data());
+  kernel = {};
+  std::rotate(pencils.begin(), pencils.end() - grid[2] / 2 * width, pencils.end());
+  centred_dft(pencils.data(), {width, 1, grid[2]}, 1, Direction::forward, {false, false, true});
+
+  Buffer<float> parts(pencils.size());
+  for (Index z = 0; z < grid[2]; ++z) {
+    for (Index i = 0; i < width; ++i)
+      parts[z * width + i] = pencils[centred_place(z, grid[2]) * width + i].real();
+  }
+  pencils = {};
+  Buffer<float> slab(planes.size() * columns.count());
+  pencils_to_slabs(planes, columns, parts.data(), slab.data());
+  return slab;
+}
+
+namespace {
 
 // Pipe and Menon's iteration, D ← D / (C D), where C smooths over the samples. Here C = A h Aᴴ for a
 // triangular window h on the image. Its kernel is the square of a sinc, so C D stays positive.
-void compensate_density(const Nufft& nufft, std::span<float> weights) {
+template <class Transform>
+void iterate_density(const Transform& nufft, Index first_plane, Index planes, std::span<float> weights) {
   constexpr int iterations = 8;
   const Extent& grid = nufft.grid();
   Buffer<float> window(nufft.voxels());
-  const Box voxels{{-(grid[0] / 2), -(grid[1] / 2), -(grid[2] / 2)}, grid};
+  const Box voxels{{-(grid[0] / 2), -(grid[1] / 2), first_plane - grid[2] / 2}, {grid[0], grid[1], planes}};
   voxels.for_each([&](const Extent& n) {
     float height = 1;
     for (int d = 0; d < 3; ++d) {
@@ -143,6 +199,16 @@ void compensate_density(const Nufft& nufft, std::span<float> weights) {
       if (weights[i] > 0) weights[i] /= std::abs(samples[i].real());
     }
   }
+}
+
+}  // namespace
+
+void compensate_density(const Nufft& nufft, std::span<float> weights) {
+  iterate_density(nufft, 0, nufft.grid()[2], weights);
+}
+
+void compensate_density(const SlabNufft& nufft, std::span<float> weights) {
+  iterate_density(nufft, nufft.planes().first(), nufft.planes().size(), weights);
 }
 
 }  // namespace eigenstep

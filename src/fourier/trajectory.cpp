@@ -211,7 +211,7 @@ bool is_trajectory_prepared(const Scan& scan) {
   return scan.grid && !is_stack(scan) && largest(reach_of(*scan.trajectory)) > pi * overshoot;
 }
 
-void check_trajectory(const Scan& scan) {
+void check_trajectory(const Scan& scan, int sharers) {
   const Shape &data = scan.kspace->shape(), &own = scan.trajectory->shape();
   bool fits = data[0] == 1 && own[0] == 3 && own.channels() == 1 && own.voxels() == 3 * data.voxels();
   for (int d = axis::echo; d < axis::count; ++d) fits = fits && (own[d] == 1 || own[d] == data[d]);
@@ -227,7 +227,7 @@ void check_trajectory(const Scan& scan) {
   // The Toeplitz weights and their transform, on a grid twice as long, are the largest arrays.
   double cells = 1;
   for (const Index length : *scan.grid) cells *= 2 * static_cast<double>(length) - 1;
-  require_memory(cells * (sizeof(Complex) + 2 * sizeof(float)),
+  require_memory(cells / sharers * (sizeof(Complex) + 2 * sizeof(float)),
                  fmt::format("an image of {} from a trajectory", fmt::join(*scan.grid, " x ")));
 }
 

@@ -30,7 +30,7 @@ void prepare_trajectory(Scan& scan, std::optional<TrajectoryUnit> unit = {});
 bool is_trajectory_prepared(const Scan& scan);
 
 /// Throws Error unless the scan has a grid, and a trajectory with a point for each sample.
-void check_trajectory(const Scan& scan);
+void check_trajectory(const Scan& scan, int sharers = 1);
 
 /// The points of one of the scan's images, three coordinates each. Images may share a trajectory.
 std::span<const Complex> trajectory_of(const Scan& scan, Index image);

@@ -12,11 +12,13 @@ namespace eigenstep {
 template <class Real>
 struct TransferFunction {
   explicit TransferFunction(const Extent& lengths) : grid(lengths), values(grid[0] * grid[1] * grid[2]) {}
+  /// Where the ranks share a volume by slabs, each holds an even share of the planes.
+  TransferFunction(const Extent& lengths, Index own_values) : grid(lengths), values(own_values) {}
 
   /// A copy in any precision.
   template <class Other>
   TransferFunction<Other> as() const {
-    TransferFunction<Other> copy(grid);
+    TransferFunction<Other> copy(grid, values.size());
     std::copy(values.begin(), values.end(), copy.values.begin());
     return copy;
   }

@@ -72,10 +72,23 @@ Array finished(const SenseProblem& problem, Array image) {
   return image;
 }
 
+/// Whether `finished` or the noise maps will work on the root's images.
+bool needs_whole_images(const SenseProblem& problem, const ReconOptions& options) {
+  const Scan& scan = problem.scan();
+  return problem.models().joins_images() ||
+         (problem.maps_are_estimated() && problem.image_shape()[axis::set] > 1) || scan.interpolated_grid ||
+         scan.crop || options.noise.snr || options.noise.gfactor;
+}
+
 }  // namespace
 
 Reconstruction reconstruct(const Scan& scan, std::shared_ptr<const ArraySource> maps,
-                           const ReconOptions& given) {
+                           const ReconOptions& options) {
+  return reconstruct(scan, std::move(maps), options, nullptr);
+}
+
+Reconstruction reconstruct(const Scan& scan, std::shared_ptr<const ArraySource> maps,
+                           const ReconOptions& given, SharedOutput* output) {
   check(given.noise);
   const ThreadLimit limit(given.threads);
   const Stopwatch watch;
@@ -86,7 +99,7 @@ Reconstruction reconstruct(const Scan& scan, std::shared_ptr<const ArraySource> 
   LambdaEstimator estimator(problem, options);
   std::optional<SparseRecon> sparse;
   if (options.penalty != PenaltyKind::tikhonov) sparse.emplace(problem, options);
-  Series series(problem, options);
+  Series series(problem, options, needs_whole_images(problem, options) ? nullptr : output);
   solve_images(problem, options, estimator, sparse ? &*sparse : nullptr, series);
 
   Reconstruction done = series.join();
@@ -111,6 +124,7 @@ Reconstruction reconstruct(const Scan& scan, std::shared_ptr<const ArraySource> 
   };
   add_noise_maps(problem, options, done, sparse ? NonlinearNoise(sparse_noise) : nullptr);
   done.image = finished(problem, std::move(done.image));
+  if (output != nullptr) output->on_root = std::exchange(done.image, {});
   return done;
 }
 

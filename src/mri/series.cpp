@@ -17,15 +17,17 @@ double share_done(const Progress& progress, const ReconOptions& options) {
   return std::fmin(1.0, std::fmax(of_limit, of_digits));
 }
 
-Series::Series(const SenseProblem& problem, const ReconOptions& options)
+Series::Series(const SenseProblem& problem, const ReconOptions& options, SharedOutput* output)
     : problem_(problem),
       options_(options),
+      output_(options.communicator.size() > 1 ? output : nullptr),
       shape_(problem.image_shape()),
       image_size_(shape_.voxels() * shape_[axis::set]),
       outcomes_(shape_.images()),
       histories_(shape_.images()) {
   const Communicator& world = options_.communicator;
   world.together([&] { done_.image = world.is_root() ? Array(shape_) : Array(); });
+  if (output_ != nullptr) output_->held.resize(shape_.images());
 }
 
 Series::~Series() {
@@ -40,7 +42,7 @@ void Series::solve(bool are_independent, SolveImage solve_image) {
 ImageJournal::Image Series::record_of(Index image, Index first, Complex* out) {
   const auto voxels =
       out != nullptr ? std::span(out + (image - first) * image_size_, image_size_) : std::span<Complex>();
-  return {voxels, outcomes_[image], histories_[image]};
+  return {voxels, outcomes_[image], histories_[image], holds_tiles_ ? &output_->held[image] : nullptr};
 }
 
 Reconstruction Series::join() {
@@ -78,6 +80,8 @@ bool Series::prefers_whole_images() const {
 }
 
 void Series::solve_in_turn(SolveImage solve_image) {
+  // A checkpoint takes each finished image from the root, but has no need of a lone one.
+  holds_tiles_ = output_ != nullptr && (options_.journal == nullptr || shape_.images() == 1);
   for (Index image = 0; image < shape_.images(); ++image) {
     Complex* out = done_.image.empty() ? nullptr : &done_.image[image * image_size_];
     solve_image(image, options_.communicator, out,
@@ -107,7 +111,18 @@ void Series::solve_side_by_side(SolveImage solve_image) {
   share_values(world, std::span(outcomes_));
   save_if_cancelled();
   share_histories(world, histories_);
-  collect_images(own_images);
+  output_ != nullptr ? hold_images(std::move(own_images)) : collect_images(own_images);
+}
+
+void Series::hold_images(Buffer<Complex> own_images) {
+  const Communicator& world = options_.communicator;
+  const auto memory = std::make_shared<Buffer<Complex>>(std::move(own_images));
+  for (Index image = 0; image < shape_.images(); ++image) {
+    const auto owner = static_cast<int>(image % world.size());
+    if (owner == 0) continue;
+    const Complex* values = owner == world.rank() ? &(*memory)[image / world.size() * image_size_] : nullptr;
+    output_->held[image] = hold_whole_image(shape_, memory, values, owner, world);
+  }
 }
 
 /// The root takes the images of the other ranks, which were dealt out in turn.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "mri/models/problem.hpp"
+#include "mri/shared_output.hpp"
 #include "mri/tiles/image_journal.hpp"
 
 namespace eigenstep {
@@ -16,7 +17,8 @@ class Series {
   using SolveImage = FunctionRef<void(Index image, const Communicator& ranks, Complex* out,
                                       FunctionRef<void(double)> progress)>;
 
-  Series(const SenseProblem& problem, const ReconOptions& options);
+  /// If `output` is not null, images that need not go to the root are held there.
+  Series(const SenseProblem& problem, const ReconOptions& options, SharedOutput* output = nullptr);
   Series(const Series&) = delete;
   Series& operator=(const Series&) = delete;
   ~Series();
@@ -36,12 +38,15 @@ class Series {
   void solve_in_turn(SolveImage solve_image);
   void solve_side_by_side(SolveImage solve_image);
   void collect_images(std::span<const Complex> own_images);
+  void hold_images(Buffer<Complex> own_images);
   void save_if_cancelled() const;
   void add_seconds(const Result& result, int at_once);
   void tell(double share) const;
 
   const SenseProblem& problem_;
   const ReconOptions& options_;
+  SharedOutput* output_;
+  bool holds_tiles_ = false;
   Shape shape_;
   Index image_size_;
   std::vector<ImageOutcome> outcomes_;

@@ -30,7 +30,7 @@ void solve_tiles(const SenseProblem& problem, const ReconOptions& options, Lambd
                             problem.image_shape().images()));
   }
   using Tiles = SenseProblem::Tiles;
-  auto encoding = problem.encode<Real>(image, ranks, has_minimum ? Tiles::one : Tiles::as_many_as_possible,
+  auto encoding = problem.encode<Real>(image, ranks, has_minimum ? Tiles::one : Tiles::or_slabs,
                                        &outcome.findings.samples);
   measure_data(*encoding, outcome.findings.fit);
   SenseSystem<Real> system(*encoding, problem.maps(), problem.maps_image(image), of_tiles);
@@ -54,6 +54,10 @@ void solve_tiles(const SenseProblem& problem, const ReconOptions& options, Lambd
   // The fit follows from the normal equations, so they must hold.
   if (outcome.result.relative_residual <= 1e-2)
     measure_image(system, estimator.lambda(), data_scale, outcome.findings.fit);
+  if (record.held != nullptr) {
+    *record.held = system.release_image();
+    return;
+  }
   system.write_image(record.values.data());
   if (journal) journal->finish(record);
 }

@@ -12,6 +12,7 @@
 #endif
 
 #include "mri/models/image_operator.hpp"
+#include "mri/shared_output.hpp"
 #include "mri/simulate.hpp"
 #include "support/allocations.hpp"
 #include "support/plain_sense.hpp"
@@ -222,6 +223,84 @@ TEST(ReconOnRanks, GivesTheSameBitsOnAnyThreadsAndRanks) {
       EXPECT_EQ(shared.history.at(1).relative_residual, alone.history.at(1).relative_residual);
       EXPECT_TRUE(test::world().is_root() ? same_bits(shared.image, alone.image) : shared.image.empty());
     }
+    SharedOutput output;
+    reconstruct({.kspace = shared_copy(problem.kspace)}, shared_copy(problem.maps),
+                {.lambda = 2, .threads = 1, .communicator = test::world()}, &output);
+    EXPECT_TRUE(test::world().size() == 1 || output.held.back() != nullptr);
+    output.use_on_root(test::world(), [&](const ArraySource& image) {
+      EXPECT_TRUE(same_bits(Array::copy_of(image), alone.image));
+      const Shape& shape = image.shape();
+      Array line(Shape{shape[0], shape.channels()}), expected(line.shape());
+      image.read(shape.images() - 1, shape[1] * shape[2] - 1, 1, line.data());
+      alone.image.read(shape.images() - 1, shape[1] * shape[2] - 1, 1, expected.data());
+      EXPECT_TRUE(same_bits(line, expected));
+    });
+  }
+}
+
+/// Four ranks are more than these coils can occupy, and in one case more than the planes.
+TEST(ReconOnRanks, SharesANonCartesianVolumeBySlabsWithTheSameBits) {
+  struct Volume {
+    Extent size;
+    Index coils, sets;
+    ReconOptions options;
+  };
+  const std::array<Volume, 4> volumes{
+      {{{18, 11, 13}, 5, 1, {}},
+       {{9, 17, 3}, 1, 2, {.lambda = 0.1, .precision = Precision::float64}},
+       {{12, 10, 21}, 2, 1, {.lambda = 0.1, .density_compensation = true}},
+       {{8, 8, 8}, 3, 1, {.lambda = 1, .noise = {.gfactor = true, .replicas = 2}}}}};
+  for (auto [size, coils, sets, options] : volumes) {
+    SCOPED_TRACE(Shape(size, coils).to_string());
+    const Simulation simulated =
+        simulate({.size = size, .coils = coils, .sampling = Sampling::radial, .acceleration = 4});
+    Array kspace = Array::copy_of(simulated.kspace);
+    for (Index coil = 0; coil < coils; ++coil) kspace[coil * kspace.shape().voxels() + 5] = 0;
+    const Scan scan{
+        .kspace = shared_copy(kspace), .trajectory = shared_copy(simulated.trajectory), .grid = size};
+    const auto maps = shared_copy(random_array(Shape(size, coils, sets), 2));
+    options.max_iterations = 6;
+    const Reconstruction alone = reconstruct(scan, maps, options);
+    options.communicator = test::world();
+    options.threads = static_cast<int>(sets);
+    const Reconstruction shared = reconstruct(scan, maps, options);
+    EXPECT_EQ(shared.lambda, alone.lambda);
+    EXPECT_EQ(shared.result.relative_residual, alone.result.relative_residual);
+    EXPECT_EQ(shared.warnings, alone.warnings);
+    if (!test::world().is_root()) continue;
+    EXPECT_TRUE(same_bits(shared.image, alone.image));
+    EXPECT_TRUE(!options.noise.gfactor || same_bits(shared.noise.gfactor, alone.noise.gfactor));
+  }
+}
+
+/// Counts the values that are read of an array.
+class Watched final : public ArraySource {
+ public:
+  explicit Watched(const Array& array) : array_(array) {}
+  const Shape& shape() const override { return array_.shape(); }
+  void read(Index image, Index first_line, Index count, Complex* out) const override {
+    count_ += count * shape()[0] * shape().channels();
+    array_.read(image, first_line, count, out);
+  }
+  double share_read() const { return static_cast<double>(count_) / static_cast<double>(array_.size()); }
+
+ private:
+  const Array& array_;
+  mutable std::atomic<Index> count_ = 0;
+};
+
+TEST(ReconOnRanks, ReadsOnlyItsShare) {
+  for (const Axes varies : {Axes{false, true, true}, Axes{true, true, true}, Axes{false, true, false}}) {
+    const Case problem(Shape{9, 35, 40, 3}, varies);
+    const auto kspace = std::make_shared<Watched>(problem.kspace),
+               maps = std::make_shared<Watched>(problem.maps);
+    const SenseProblem checked({.kspace = kspace}, maps, {.communicator = test::world()});
+    SampleFindings findings{};
+    const auto encoding =
+        checked.encode<float>(0, test::world(), SenseProblem::Tiles::as_many_as_possible, &findings);
+    const SenseModel<float> model(*encoding, checked.maps(), 0);
+    EXPECT_LT(kspace->share_read(), 1.0 / test::world().size() + 0.05);
+    EXPECT_LT(maps->share_read(), 1.0 / test::world().size() + 0.05);
   }
 }
 

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstdlib>
 #include <fstream>
+#include <string>
 #include <vector>
 
 namespace {
@@ -28,7 +29,18 @@ double delay() {
   return seconds;
 }
 
-enum Total { messages, bytes, reductions, exchange_seconds, reduction_seconds, total_count };
+/// An exchange is a wait for messages, and a reduction is any call in which all ranks take part.
+enum Total {
+  messages,
+  bytes,
+  exchanges,
+  reductions,
+  bytes_read,
+  peak_bytes,
+  exchange_seconds,
+  reduction_seconds,
+  total_count
+};
 std::array<double, total_count> totals{};
 
 class Timer {
@@ -45,6 +57,27 @@ class Timer {
 /// meanwhile, as it would on a slow network.
 constexpr int timestamp_tag = 32'000;
 std::vector<std::pair<int, MPI_Comm>> awaited_timestamps;
+
+/// Recursive doubling sends ⌈log₂ P⌉ messages one after another, and each is delayed.
+int after_collective(int status, MPI_Comm comm) {
+  ++totals[reductions];
+  static const char* const imitated = std::getenv("SHIM_RANKS");
+  int ranks = 0;
+  PMPI_Comm_size(comm, &ranks);
+  if (imitated != nullptr) ranks = std::atoi(imitated);
+  if (delay() > 0) wait_until(now() + std::ceil(std::log2(ranks)) * delay());
+  return status;
+}
+
+/// The number after `key` in one of this process's files of /proc.
+double process_figure(const char* path, const std::string& key) {
+  std::ifstream file(path);
+  for (std::string word; file >> word && word != key;) {
+  }
+  double figure = 0;
+  file >> figure;
+  return figure;
+}
 
 }  // namespace
 
@@ -70,6 +103,7 @@ int MPI_Irecv(void* buffer, int count, MPI_Datatype type, int rank, int tag, MPI
 
 int MPI_Waitall(int count, MPI_Request* requests, MPI_Status* statuses) {
   const Timer timer(exchange_seconds);
+  if (count > 0) ++totals[exchanges];
   const int status = PMPI_Waitall(count, requests, statuses);
   for (const auto& [rank, comm] : awaited_timestamps) {
     double sent = 0;
@@ -80,21 +114,26 @@ int MPI_Waitall(int count, MPI_Request* requests, MPI_Status* statuses) {
   return status;
 }
 
-/// Recursive doubling sends ⌈log₂ P⌉ messages one after another, and each is delayed.
 int MPI_Allreduce(const void* in, void* out, int count, MPI_Datatype type, MPI_Op operation, MPI_Comm comm) {
   const Timer timer(reduction_seconds);
-  ++totals[reductions];
-  const int status = PMPI_Allreduce(in, out, count, type, operation, comm);
-  static const char* const imitated = std::getenv("SHIM_RANKS");
-  int ranks = 0;
-  PMPI_Comm_size(comm, &ranks);
-  if (imitated != nullptr) ranks = std::atoi(imitated);
-  if (delay() > 0) wait_until(now() + std::ceil(std::log2(ranks)) * delay());
-  return status;
+  return after_collective(PMPI_Allreduce(in, out, count, type, operation, comm), comm);
+}
+
+int MPI_Allgather(const void* in, int count, MPI_Datatype type, void* out, int out_count,
+                  MPI_Datatype out_type, MPI_Comm comm) {
+  const Timer timer(reduction_seconds);
+  return after_collective(PMPI_Allgather(in, count, type, out, out_count, out_type, comm), comm);
+}
+
+int MPI_Bcast(void* buffer, int count, MPI_Datatype type, int root, MPI_Comm comm) {
+  const Timer timer(reduction_seconds);
+  return after_collective(PMPI_Bcast(buffer, count, type, root, comm), comm);
 }
 
 /// The counts are the busiest rank's, and the times the ranks' mean.
 int MPI_Finalize() {
+  totals[bytes_read] = process_figure("/proc/self/io", "rchar:");
+  totals[peak_bytes] = 1024 * process_figure("/proc/self/status", "VmHWM:");
   std::array<double, total_count> most{}, sum{};
   int rank = 0, ranks = 0;
   PMPI_Comm_rank(MPI_COMM_WORLD, &rank);
@@ -105,8 +144,10 @@ int MPI_Finalize() {
     std::ofstream file(path);
     file.precision(17);
     file << R"({"messages": )" << most[messages] << R"(, "bytes": )" << most[bytes] << R"(, "reductions": )"
-         << most[reductions] << R"(, "exchange_seconds": )" << sum[exchange_seconds] / ranks
-         << R"(, "reduction_seconds": )" << sum[reduction_seconds] / ranks << "}\n";
+         << most[reductions] << R"(, "exchanges": )" << most[exchanges] << R"(, "bytes_read": )"
+         << most[bytes_read] << R"(, "peak_bytes": )" << most[peak_bytes] << R"(, "exchange_seconds": )"
+         << sum[exchange_seconds] / ranks << R"(, "reduction_seconds": )" << sum[reduction_seconds] / ranks
+         << "}\n";
   }
   return PMPI_Finalize();
 }

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from bench.scalability.model import DELAYED_SIDE, PREDICTED_SIDE, TREES
-from bench.scalability.runs import METHODS, OPERATORS, Row
+from bench.scalability.runs import METHODS, MULTIGRID, OPERATORS, Row
 
 plt.switch_backend("agg")
 
@@ -79,7 +79,7 @@ def plot_shares(rows: list[Row], machine: str, path: Path) -> None:
 def plot_delays(rows: list[Row], machine: str, path: Path) -> None:
     figure, panels = plt.subplots(1, len(TREES), figsize=(11, 4.5), sharey=True, layout="constrained")
     for axes, tree in zip(panels, TREES, strict=True):
-        for method in METHODS:
+        for method in distinct(rows, "method"):
             runs = where(rows, method=method, tree=tree)
             delays = column(runs, "delay_us")
             (line,) = axes.plot(delays, column(runs, "model"))
@@ -89,22 +89,19 @@ def plot_delays(rows: list[Row], machine: str, path: Path) -> None:
     panels[0].set_ylabel("seconds to 1e-8")
     panels[0].legend()
     figure.supxlabel("delay added to each message (µs)")
-    save(figure, f"stencil7:{DELAYED_SIDE} on two ranks, measured (points) and modelled\n{machine}", path)
+    save(figure, f"{DELAYED_SIDE}³ points on two ranks, measured (points) and modelled\n{machine}", path)
 
 
 def plot_prediction(rows: list[Row], path: Path) -> None:
-    shares, networks = distinct(rows, "shares"), distinct(rows, "network")
-    figure, grid = plt.subplots(
-        len(shares), len(networks), figsize=(11, 7), sharey=True, layout="constrained"
-    )
-    for panels, share in zip(grid, shares, strict=True):
-        for axes, network in zip(panels, networks, strict=True):
-            line = where(rows, shares=share, network=network)
-            for method in METHODS:
-                axes.plot(column(line, "ranks"), column(line, method), "--", label=method)
-            count_workers(axes, column(line, "ranks"))
-            axes.set(yscale="log", title=f"{share}, on an assumed network of {network}")
-        panels[0].set_ylabel("predicted seconds to 1e-8")
-    grid[0, 0].legend()
+    networks = distinct(rows, "network")
+    figure, panels = plt.subplots(1, len(networks), figsize=(11, 4.5), sharey=True, layout="constrained")
+    for axes, network in zip(panels, networks, strict=True):
+        line = where(rows, network=network)
+        for method in (*METHODS, MULTIGRID):
+            axes.plot(column(line, "ranks"), column(line, method), "--", label=method)
+        count_workers(axes, column(line, "ranks"))
+        axes.set(yscale="log", title=f"on an assumed network of {network}")
+    panels[0].set_ylabel("predicted seconds to 1e-8")
+    panels[0].legend()
     figure.supxlabel("ranks")
-    save(figure, f"A prediction, not a measurement: the stencil on {PREDICTED_SIDE}³ points", path)
+    save(figure, f"A prediction, not a measurement: Poisson's equation on {PREDICTED_SIDE}³ points", path)

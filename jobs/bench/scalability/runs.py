@@ -12,6 +12,7 @@ Row = dict[str, Any]
 
 OPERATORS = ("tiled SENSE", "coupled SENSE", "sparse matrix", "stencil")
 METHODS = ("cg", "cg-single", "eigenstep")
+MULTIGRID = "multigrid"
 # On one node, Open MPI is told which transport to use. Across nodes it chooses.
 TRANSPORTS = {
     "shared memory": ("--mca", "pml", "ob1", "--mca", "btl", "self,vader"),
@@ -35,7 +36,7 @@ def stencil(side: int, generator: str = "stencil7") -> Problem:
 
 
 def scan(size: tuple[int, ...], coils: int, *sampling: str) -> Problem:
-    folder = work_folder("scaling") / "scans" / "-".join(map(str, (*size, coils)))
+    folder = work_folder("scaling") / "scans" / "-".join(map(str, (*size, coils, sampling[-1])))
     if not (folder / "truth.hdr").exists():
         run([EIGENSTEP, "simulate", folder, "--size", *size, "--coils", coils, *sampling])
     words: Command = ["recon", folder / "kspace", folder / "image", "--maps", folder / "maps"]
@@ -76,6 +77,11 @@ def on_ranks(
         return {**report, "mpi": json.loads(totals.read_text())}
 
 
+def whole_seconds(report: Row) -> float:
+    """With the set-up of a preconditioner."""
+    return float(report["seconds"].get("setup", 0) + report["seconds"]["solve"])
+
+
 def quickest(reports: list[Row]) -> Row:
     """Whatever else the machine does can only slow a run."""
-    return min(reports, key=lambda report: float(report["seconds"]["solve"]))
+    return min(reports, key=whole_seconds)

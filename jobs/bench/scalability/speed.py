@@ -78,6 +78,7 @@ def count_messages(most_ranks: int = 16) -> list[Row]:
     cases = [
         ("tiled SENSE", scan((32, 32, 32), 4, "-R", "2", "--centre", "8"), "cg"),
         ("coupled SENSE", scan((64, 64), 32, "--sampling", "radial", "--spokes", "31"), "cg"),
+        ("coupled SENSE, 3D", scan((32, 32, 32), 2, "--sampling", "radial", "--spokes", "200"), "cg"),
         ("sparse matrix", stencil(64, "laplace27"), "cg"),
         *(("stencil", stencil(64), method) for method in METHODS),
     ]

@@ -5,6 +5,7 @@
 #include <map>
 #include <numeric>
 
+#include "core/memory.hpp"
 #include "io/arrays/axes.hpp"
 #include "io/bytes/messages.hpp"
 
@@ -26,11 +27,23 @@ Index product(const Lengths& lengths) {
 
 Lengths sample_lengths(const Shape& shape) { return without_ones({shape[0], shape[1], shape[2]}); }
 
+/// In the order of storage, a piece at a time.
+template <class Visit>
+void for_each_element(const StoredArray& stored, Visit visit) {
+  const ElementReader read = stored.open();
+  std::vector<Complex> piece;
+  for (Index first = 0, count = stored.elements(); first < count; first += std::ssize(piece)) {
+    piece.resize(std::min<Index>(count - first, 1 << 14));
+    read(first, std::ssize(piece), piece.data());
+    for (const Complex value : piece) visit(value);
+  }
+}
+
 bool has_imaginary_part(const StoredArray& stored) {
   if (!stored.type.is_complex()) return false;
-  Buffer<Complex> values(stored.elements());
-  stored.open()(0, values.size(), values.data());
-  return std::any_of(values.begin(), values.end(), [](Complex value) { return value.imag() != 0; });
+  bool has_any = false;
+  for_each_element(stored, [&](Complex value) { has_any |= value.imag() != 0; });
+  return has_any;
 }
 
 /// The trajectory's axes, in which the coordinates take the place of coils. kx + i ky has no such axis.
@@ -99,19 +112,35 @@ void reverse_spatial_axes(AxisList& axes) {
   }
 }
 
-/// 3 x samples x spokes, from points x coordinates or from kx + i ky.
-Array as_triples(const Array& points, const Shape& shape, const std::string& name) {
-  Array triples(shape);
-  const Index count = points.shape().voxels(), coordinates = points.shape()[axis::coil];
-  for (Index i = 0; i < points.size(); ++i) {
-    const Index point = i % count, coordinate = i / count % coordinates, image = i / count / coordinates;
-    if (!std::isfinite(points[i].real()) || !std::isfinite(points[i].imag())) {
-      fail(name, "point {} of the trajectory is not finite", image * count + point);
-    }
-    Complex* triple = &triples[3 * (image * count + point)];
-    triple[coordinate] = points[i].real();
-    if (coordinates == 1) triple[1] = points[i].imag();
+/// 3 x samples x spokes, from an array whose coils are the coordinates, or from kx + i ky. Every rank holds
+/// the trajectory, so no copy is made on the way.
+Array as_triples(const StoredArray& stored, const AxisList& axes, const Shape& shape) {
+  require_memory(static_cast<double>(shape.size()) * sizeof(Complex), stored.name + ": the trajectory");
+  Shape points = shape_of(stored.lengths, axes);
+  const Index coordinates = std::exchange(points[axis::coil], 1);
+  std::vector<Move> moves;
+  for (std::size_t i = 0; i < axes.size(); ++i) {
+    if (stored.lengths[i] == 1) continue;
+    Index stride = 3;
+    for (int faster = 0; faster < axes[i]; ++faster) stride *= points[faster];
+    moves.push_back({stored.lengths[i], axes[i] == axis::coil ? 1 : stride});
   }
+  if (!stored.first_axis_fastest) std::ranges::reverse(moves);
+
+  Array triples(shape);
+  std::vector<Index> position(moves.size());
+  Index place = 0;
+  for_each_element(stored, [&](Complex value) {
+    if (!std::isfinite(value.real()) || !std::isfinite(value.imag()))
+      fail(stored.name, "point {} of the trajectory is not finite", place / 3);
+    triples[place] = value.real();
+    if (coordinates == 1) triples[place + 1] = value.imag();
+    for (std::size_t i = 0; i < moves.size(); position[i++] = 0) {
+      place += moves[i].stride;
+      if (++position[i] < moves[i].length) break;
+      place -= moves[i].length * moves[i].stride;
+    }
+  });
   return triples;
 }
 
@@ -181,8 +210,7 @@ std::optional<Scan> pair_stack(const StoredArray& kspace, const AxisList& known,
   shape[2] = points[1];
   shape[axis::coil] = 1;
   Scan scan;
-  scan.trajectory = std::make_shared<Array>(
-      as_triples(Array::copy_of(*arrange(trajectory, point_axes)), shape, trajectory.name));
+  scan.trajectory = std::make_shared<Array>(as_triples(trajectory, point_axes, shape));
   for (Index i = 2; i < scan.trajectory->size(); i += 3) {
     if ((*scan.trajectory)[i] != Complex{}) return {};
   }
@@ -255,8 +283,7 @@ Scan pair_with_trajectory(const StoredArray& kspace, std::string_view axis_names
   shape[1] = point_shape[1] = readout;
   shape[2] = point_shape[2] = count / readout;
   scan.kspace = arrange(kspace, axes, shape);
-  scan.trajectory = std::make_shared<Array>(
-      as_triples(Array::copy_of(*arrange(trajectory, point_axes)), point_shape, trajectory.name));
+  scan.trajectory = std::make_shared<Array>(as_triples(trajectory, point_axes, point_shape));
   return scan;
 }
 

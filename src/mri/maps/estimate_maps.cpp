@@ -152,7 +152,7 @@ EstimatedMaps espirit_maps(const Scan& scan, const MapsOptions& options, Revisio
                            const Communicator& communicator) {
   const Shape& data = scan.kspace->shape();
   check(options, data[axis::coil]);
-  if (scan.trajectory) check_trajectory(scan);
+  if (scan.trajectory) check_trajectory(scan, communicator.size());
   Shape shape(scan.trajectory ? *scan.grid : data.extent(), data[axis::coil]);
   shape[axis::slice] = data[axis::slice] * scan.model.multiband;
   if (scan.model.multiband > 1 && !scan.calibration) {

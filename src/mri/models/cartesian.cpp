@@ -114,24 +114,69 @@ void CartesianEncoding<Real>::find_smooth_density() {
   smooth_density_ = blurred_density(transfer().template as<float>(), this->partition().coils());
 }
 
-/// Sixteen points of one coil at a time, each in a lane of its own.
 template <class Real>
 void CartesianEncoding<Real>::load(const KspaceLines& kspace) {
   data_scale_ = unit_scale(kspace.largest);
   const TilePartition& partition = this->partition();
+  transform(kspace, partition.first_coil(), partition.own_coils(), partition, samples_.data());
+}
+
+/// In each round a rank collects one coil, and transforms it for all tiles.
+template <class Real>
+void CartesianEncoding<Real>::load(const SampledLines& kspace) {
+  if (kspace.holders.ranks().size() == 1) return load(kspace.lines);
+  data_scale_ = unit_scale(kspace.lines.largest);
+  const TilePartition& partition = this->partition();
+  const Communicator& ranks = partition.communicator();
+  const TilePartition all_tiles(partition.tiles(), 1, {});
+  const auto first_coil_of = [&](int rank) {
+    return partition.splits_coils() ? partition.first_coil_of(partition.first_group_of(rank))
+                                    : partition.coils() * rank / ranks.size();
+  };
+  Index rounds = 0;
+  for (int rank = 0; rank < ranks.size(); ++rank)
+    rounds = std::max(rounds, first_coil_of(rank + 1) - first_coil_of(rank));
+
+  Buffer<Complex> values;
+  Buffer<Pack<Real>> of_tiles;
+  for (Index round = 0; round < rounds; ++round) {
+    const auto coil_for = [&](int rank) {
+      return first_coil_of(rank) + round < first_coil_of(rank + 1) ? first_coil_of(rank) + round : -1;
+    };
+    const KspaceLines lines = kspace.collect_coil(coil_for, values);
+    const Index coil = coil_for(ranks.rank());
+    ranks.together([&] {
+      if (coil < 0) return;
+      if (round == 0) of_tiles = Buffer<Pack<Real>>(partition.tiles() * packs_each_);
+      transform(lines, 0, 1, all_tiles, of_tiles.data());
+    });
+    Messages messages;
+    for (Index tile = 0; coil >= 0 && tile < partition.tiles(); ++tile)
+      messages.send(partition.owner_of(tile, coil), of_tiles.data() + tile * packs_each_, packs_each_);
+    for (int rank = 0; rank < ranks.size(); ++rank) {
+      for (Index own = 0; own < partition.own_tiles() && partition.owns_coil(coil_for(rank)); ++own)
+        messages.receive(rank, samples_.data() + start_of(partition.tile(own), coil_for(rank)), packs_each_);
+    }
+    messages.exchange(ranks);
+  }
+}
+
+/// Sixteen points of one coil at a time, each in a lane of its own.
+template <class Real>
+void CartesianEncoding<Real>::transform(const KspaceLines& kspace, Index first_coil, Index coils,
+                                        const TilePartition& tiles, Pack<Real>* out) {
   const Index groups = packs_for(std::ssize(points_));
   const Index groups_a_task = std::max<Index>(1, 256 / (inner_.length * outer_.length));
   const Index tasks_a_coil = (groups + groups_a_task - 1) / groups_a_task;
   const auto task = [&](Index index, int thread) {
-    const Index coil = partition.first_coil() + index / tasks_a_coil,
-                first = index % tasks_a_coil * groups_a_task;
+    const Index coil = index / tasks_a_coil, first = index % tasks_a_coil * groups_a_task;
     for (Index group = first; group < std::min(groups, first + groups_a_task); ++group) {
-      gather(kspace, coil, group, free_grids_[thread].data());
+      gather(kspace, first_coil + coil, group, free_grids_[thread].data());
       invert_free_axes(free_grids_[thread].data());
-      deal_to_tiles(free_grids_[thread].data(), coil, group);
+      deal_to_tiles(free_grids_[thread].data(), group, tiles, out + coil * packs_each_, coils * packs_each_);
     }
   };
-  parallel_for(partition.own_coils() * tasks_a_coil, task, static_cast<int>(free_grids_.size()));
+  parallel_for(coils * tasks_a_coil, task, static_cast<int>(free_grids_.size()));
 }
 
 /// White noise is white in hybrid space too.
@@ -206,12 +251,13 @@ void CartesianEncoding<Real>::invert_free_axes(Pack<Real>* free_grid) const {
 }
 
 template <class Real>
-void CartesianEncoding<Real>::deal_to_tiles(const Pack<Real>* free_grid, Index coil, Index group) {
-  const TilePartition& partition = this->partition();
+void CartesianEncoding<Real>::deal_to_tiles(const Pack<Real>* free_grid, Index group,
+                                            const TilePartition& tiles, Pack<Real>* out,
+                                            Index tile_stride) const {
   const Index strips_a_plane = this->tiling().rows_across();
-  for (Index own = 0; own < partition.own_tiles(); ++own) {
-    const Index tile = partition.tile(own);
-    Pack<Real>* samples = &samples_[start_of(tile, coil)];
+  for (Index own = 0; own < tiles.own_tiles(); ++own) {
+    const Index tile = tiles.tile(own);
+    Pack<Real>* samples = out + own * tile_stride;
     if (!is_strip()) {
       samples[group] = free_grid[inner_.place_of(tile)];
       continue;

@@ -24,6 +24,8 @@ class CartesianEncoding final : public Encoding<Real> {
 
   /// Takes the samples at the mask's points. It allocates nothing.
   void load(const KspaceLines& kspace);
+  /// The same from lines that the ranks hold in shares. Every rank calls it.
+  void load(const SampledLines& kspace);
 
   void load_noise(std::uint64_t seed) override;
 
@@ -70,7 +72,12 @@ class CartesianEncoding final : public Encoding<Real> {
   std::size_t first_point_from(Index pack) const;
   void gather(const KspaceLines& kspace, Index coil, Index group, Pack<Real>* free_grid) const;
   void invert_free_axes(Pack<Real>* free_grid) const;
-  void deal_to_tiles(const Pack<Real>* free_grid, Index coil, Index group);
+  /// Of `coils` coils of `kspace` from `first_coil` on. The samples of each tile that `tiles` owns go to
+  /// `out`, coil after coil.
+  void transform(const KspaceLines& kspace, Index first_coil, Index coils, const TilePartition& tiles,
+                 Pack<Real>* out);
+  void deal_to_tiles(const Pack<Real>* free_grid, Index group, const TilePartition& tiles, Pack<Real>* out,
+                     Index tile_stride) const;
   Index start_of(Index tile, Index coil) const {
     return this->partition().own_index(tile, coil) * packs_each_;
   }

@@ -103,7 +103,7 @@ std::unique_ptr<CartesianFrames<Real>> read_frames(const ArraySource& kspace, st
   std::vector<std::array<bool, 3>> needed(count);
   const auto encode = [&](Index frame) {
     const SampledLines sampled = read_sampled_lines(kspace, images[frame]);
-    if (findings != nullptr && count == 1) *findings = inspect_samples(sampled, coils, {});
+    if (findings != nullptr && count == 1) *findings = inspect_samples(sampled, kspace, images[frame], {});
     needed[frame] = sampled.mask.varying_axes();
     for (int axis = 0; axis < 3; ++axis)
       needed[frame][axis] = (needed[frame][axis] || coupled[axis]) && sampled.mask.extent[axis] > 1;

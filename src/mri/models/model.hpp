@@ -2,6 +2,7 @@
 
 #include <eigenstep/space.hpp>
 
+#include "fourier/shared_image.hpp"
 #include "mri/models/encoding.hpp"
 
 namespace eigenstep {
@@ -46,7 +47,10 @@ class SenseModel {
 
  private:
   void read_maps(const ArraySource& maps, Index image);
+  void read_tiles(const ArraySource& maps, Index image, InspectPiece inspect);
+  void read_slab(const ArraySource& maps, Index image, InspectPiece inspect);
   Index start_of(Index tile, Index coil) const {
+    if (tiling_.slabs() != nullptr) return coil * map_sets_ * tiling_.own_packs();
     return partition_.own_index(tile, coil) * map_sets_ * tile_packs_;
   }
 

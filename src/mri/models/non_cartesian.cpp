@@ -12,9 +12,9 @@
 
 namespace eigenstep {
 
-NonCartesianSamplings::NonCartesianSamplings(Scan scan, Choices choices)
+NonCartesianSamplings::NonCartesianSamplings(Scan scan, Choices choices, int sharers)
     : scan_(std::move(scan)), choices_(choices) {
-  check_trajectory(scan_);
+  check_trajectory(scan_, sharers);
 }
 
 std::shared_ptr<const NonCartesianSampling> NonCartesianSamplings::of(Index image,

@@ -30,9 +30,11 @@ class NonCartesianSamplings {
     bool precondition = false;
   };
 
-  /// The scan has a trajectory and a grid. Throws Error if the trajectory does not fit its k-space.
-  NonCartesianSamplings(Scan scan, Choices choices);
+  /// The scan has a trajectory and a grid. Throws Error if the trajectory does not fit its k-space, or if the
+  /// `sharers` of each sampling could not hold it.
+  NonCartesianSamplings(Scan scan, Choices choices, int sharers = 1);
 
+  Choices choices() const { return choices_; }
   const Extent& grid() const { return *scan_.grid; }
 
   /// `taken` is 1 for each sample that was taken and 0 for the others. Several threads may call it at once.

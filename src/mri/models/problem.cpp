@@ -18,6 +18,7 @@
 #include "mri/models/mixed_coils.hpp"
 #include "mri/models/non_cartesian.hpp"
 #include "mri/models/sample_inspection.hpp"
+#include "mri/models/slab_encoding.hpp"
 
 namespace eigenstep {
 namespace {
@@ -54,9 +55,9 @@ void check_crop(const Extent& crop, const Extent& grid) {
   }
 }
 
-/// The least that a solve holds: an image, and a rank's share of the maps, the solution and Aᴴy.
+/// The least that a solve holds: a rank's share of the image, the maps, the solution and Aᴴy.
 void check_memory(const Shape& solved, const std::string& name, const Communicator& ranks) {
-  const double images = 1 + static_cast<double>(solved[axis::coil] + 2) / ranks.size();
+  const double images = static_cast<double>(solved[axis::coil] + 3) / ranks.size();
   ranks.together([&] {
     require_memory(images * static_cast<double>(solved.voxels()) * sizeof(Complex),
                    fmt::format("{}: reconstructing {}", name, solved.to_string()));
@@ -96,8 +97,10 @@ SenseProblem::SenseProblem(const Scan& scan, std::shared_ptr<const ArraySource> 
   kspace_ = mix_coils(models_->encoded_kspace(), scan_.coil_mixing);
   scan_ = models_->joined_scan();
   if (scan_.trajectory) {
+    const bool has_slabs = options.penalty == PenaltyKind::tikhonov && may_have_slabs(options.communicator);
     non_cartesian_ = std::make_shared<NonCartesianSamplings>(
-        scan_, NonCartesianSamplings::Choices{options.density_compensation, preconditions_});
+        scan_, NonCartesianSamplings::Choices{options.density_compensation, preconditions_},
+        has_slabs ? options.communicator.size() : 1);
   }
   check_memory(Shape(grid, kspace_->shape()[axis::coil]), name_of(*scan_.kspace, "the k-space"),
                options.communicator);
@@ -127,7 +130,7 @@ void SenseProblem::prepare_non_cartesian(const ArraySource* maps, const ReconOpt
     prepare_trajectory(scan_);
     remarks_.notes.push_back(scan_.preparation.back());
   }
-  check_trajectory(scan_);
+  check_trajectory(scan_, options.communicator.size());
   options.communicator.together([&] {
     if (const auto warning = gradient_delay_warning(scan_)) remarks_.warnings.push_back(*warning);
   });
@@ -135,6 +138,11 @@ void SenseProblem::prepare_non_cartesian(const ArraySource* maps, const ReconOpt
   if (options.tolerance > 0 && options.tolerance < 1e-5) {
     remarks_.notes.emplace_back("the residual is that of the NUFFT, which is within 1e-5 of the direct sum");
   }
+}
+
+bool SenseProblem::may_have_slabs(const Communicator& ranks) const {
+  return scan_.trajectory && models_->is_plain() &&
+         is_shared_by_slabs(*scan_.grid, kspace_->shape()[axis::coil], ranks);
 }
 
 Index SenseProblem::maps_image(Index image) const {
@@ -158,35 +166,44 @@ std::unique_ptr<Encoding<Real>> SenseProblem::encode(Index image, const Communic
 template <class Real>
 std::unique_ptr<Encoding<Real>> SenseProblem::encode_samples(Index image, const Communicator& communicator,
                                                              Tiles tiles, SampleFindings* findings) const {
-  std::unique_ptr<Encoding<Real>> encoding;
-  communicator.together([&] {
-    const Index coils = kspace_->shape()[axis::coil];
-    if (non_cartesian_) {
-      if (findings != nullptr)
-        *findings = inspect_samples(read_sampled_lines(*kspace_, image), coils, trajectory_of(scan_, image));
-      encoding = models_->applied_to<Real>(
-          std::make_unique<NonCartesianEncoding<Real>>(*non_cartesian_, *kspace_, image, communicator),
-          image);
-      return;
-    }
-    if (!models_->is_plain()) {
+  const Index coils = kspace_->shape()[axis::coil];
+  const auto trajectory = non_cartesian_ ? trajectory_of(scan_, image) : std::span<const Complex>();
+  const auto read_lines = [&] {
+    SampledLines sampled = read_sampled_lines(*kspace_, image, communicator);
+    if (findings != nullptr) *findings = inspect_samples(sampled, *kspace_, image, trajectory);
+    return sampled;
+  };
+  if (tiles == Tiles::or_slabs && may_have_slabs(communicator)) {
+    return std::make_unique<SlabEncoding<Real>>(read_lines(), coils, trajectory, non_cartesian_->grid(),
+                                                non_cartesian_->choices());
+  }
+  if (non_cartesian_ || !models_->is_plain()) {
+    if (non_cartesian_ && findings != nullptr) read_lines();
+    std::unique_ptr<Encoding<Real>> encoding;
+    communicator.together([&] {
+      if (non_cartesian_) {
+        encoding = models_->applied_to<Real>(
+            std::make_unique<NonCartesianEncoding<Real>>(*non_cartesian_, *kspace_, image, communicator),
+            image);
+        return;
+      }
       const auto coupled = tiles == Tiles::one ? std::array{true, true, true} : models_->coupled_axes();
       auto frames = read_frames<Real>(*kspace_, models_->frames_of(image), coupled, communicator, findings);
       if (preconditions_) frames->find_smooth_density();
       encoding = models_->applied_to<Real>(std::move(frames), image);
-      return;
-    }
-    const SampledLines sampled = read_sampled_lines(*kspace_, image);
-    if (findings != nullptr) *findings = inspect_samples(sampled, coils, {});
-    const Mask& mask = sampled.mask;
-    const Tiling tiling =
-        tiles == Tiles::one ? Tiling(mask.extent) : Tiling(mask.extent, mask.varying_axes());
-    auto on_grid = std::make_unique<CartesianEncoding<Real>>(mask, tiling, coils, communicator);
+    });
+    return encoding;
+  }
+  const SampledLines sampled = read_lines();
+  const Mask& mask = sampled.mask;
+  const Tiling tiling = tiles == Tiles::one ? Tiling(mask.extent) : Tiling(mask.extent, mask.varying_axes());
+  std::unique_ptr<CartesianEncoding<Real>> on_grid;
+  communicator.together([&] {
+    on_grid = std::make_unique<CartesianEncoding<Real>>(mask, tiling, coils, communicator);
     if (preconditions_) on_grid->find_smooth_density();
-    on_grid->load(sampled.lines);
-    encoding = std::move(on_grid);
   });
-  return encoding;
+  on_grid->load(sampled);
+  return on_grid;
 }
 
 template std::unique_ptr<Encoding<float>> SenseProblem::encode(Index, const Communicator&, Tiles,

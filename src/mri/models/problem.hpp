@@ -31,7 +31,8 @@ class SenseProblem {
   const std::vector<std::string>& notes() const { return remarks_.notes; }
   const std::vector<std::string>& warnings() const { return remarks_.warnings; }
 
-  enum class Tiles { as_many_as_possible, one };
+  /// With `or_slabs`, a volume that is one tile may be shared by slabs. Only a SenseSystem can use that.
+  enum class Tiles { as_many_as_possible, one, or_slabs };
 
   /// Reads an image's samples, and inspects them if `findings` is given. Every rank of `communicator` calls
   /// it.
@@ -52,6 +53,7 @@ class SenseProblem {
   }
 
  private:
+  bool may_have_slabs(const Communicator& ranks) const;
   void prepare_non_cartesian(const ArraySource* maps, const ReconOptions& options);
 
   Scan scan_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <map>
 
 #include "core/box.hpp"
 
@@ -11,11 +12,15 @@ namespace {
 
 class SampleInspector {
  public:
-  SampleInspector(const SampledLines& sampled, Index coils, std::span<const Complex> trajectory)
+  SampleInspector(const SampledLines& sampled, const ArraySource& kspace, Index image,
+                  std::span<const Complex> trajectory)
       : lines_(sampled.lines),
+        holders_(sampled.holders),
+        kspace_(kspace),
+        image_(image),
         grid_{.extent = sampled.mask.extent},
         length_(grid_.extent[0]),
-        coils_(coils),
+        coils_(kspace.shape()[axis::coil]),
         trajectory_(trajectory),
         line_levels_(sampled.line_levels.size()) {
     std::ranges::transform(sampled.line_levels, line_levels_.begin(), as_level);
@@ -24,8 +29,14 @@ class SampleInspector {
   SampleFindings inspect() {
     SampleFindings found{};
     if (lines_.largest == 0) return found;
-    find_spikes(found);
-    found.kind = kind();
+    holders_.ranks().together([&] { find_own_spikes(found); });
+    join_spikes(found);
+    const bool is_real = all_samples([](Complex value) { return value.imag() == 0; });
+    if (is_real) {
+      const bool is_positive = all_samples([](Complex value) { return value.real() >= 0; });
+      found.kind = is_positive ? SampleKind::magnitudes : SampleKind::real_values;
+    }
+    if (!is_real) holders_.ranks().together([&] { found.kind = kind(); });
     return found;
   }
 
@@ -34,7 +45,13 @@ class SampleInspector {
   static Index wrapped(Index index, Index count) { return (index % count + count) % count; }
 
   const Complex* values(Index line, Index coil) const {
-    return lines_.starts[line] + coil * lines_.coil_stride;
+    if (lines_.starts[line] != nullptr) return lines_.starts[line] + coil * lines_.coil_stride;
+    std::vector<Complex>& copy = other_lines_[line];
+    if (copy.empty()) {
+      copy.resize(coils_ * length_);
+      kspace_.read(image_, line * length_ / kspace_.shape()[0], length_ / kspace_.shape()[0], copy.data());
+    }
+    return &copy[coil * length_];
   }
 
   /// The level of each point of a line: the largest real or imaginary part of any coil there.
@@ -96,24 +113,34 @@ class SampleInspector {
     return neighbours >= 4 && !has_twin;
   }
 
-  /// A spike of this share of the peak adds stripes of that share of the image's mean. The lines with a spike
-  /// are then left out of the other tests.
-  void find_spikes(SampleFindings& found) {
+  /// A spike of this share of the peak adds stripes of that share of the image's mean.
+  void find_own_spikes(SampleFindings& found) {
     constexpr double least_share = 0.03;
     const double least = least_share * as_level(lines_.largest);
-    std::vector<double> others = line_levels_;
-    for (Index line = 0; line < std::ssize(others); ++line) {
+    for (Index line = holders_.first(); line < holders_.end(); ++line) {
       if (line_levels_[line] < least) continue;
       const auto levels = point_levels(line);
       for (Index x = 0; x < length_; ++x) {
         if (as_level(levels[x]) < least || !is_spike(levels, line, x)) continue;
         ++found.spikes;
-        others[line] = 0;
+        has_spike_[line] = 1;
         if (as_level(levels[x]) <= found.spike_size) continue;
         found.spike_size = as_level(levels[x]);
         found.spike_point = line * length_ + x;
       }
     }
+  }
+
+  /// The lines with a spike are left out of the other tests.
+  void join_spikes(SampleFindings& found) {
+    Index spikes = 0;
+    const std::vector<SampleFindings> of_ranks = holders_.ranks().gather(found);
+    for (const SampleFindings& of_rank : of_ranks) spikes += of_rank.spikes;
+    found = *std::ranges::max_element(of_ranks, {}, &SampleFindings::spike_size);
+    found.spikes = spikes;
+    share_list(holders_.ranks(), has_spike_);
+    std::vector<double> others = line_levels_;
+    for (std::size_t line = 0; line < others.size(); ++line) others[line] *= 1 - has_spike_[line];
     const double peak = std::ranges::max(others);
     found.spike_size /= peak > 0 ? peak : as_level(lines_.largest);
     if (peak > 0) line_levels_ = std::move(others);
@@ -121,12 +148,12 @@ class SampleInspector {
 
   template <class Predicate>
   bool all_samples(Predicate holds) const {
-    for (Index line = 0; line < std::ssize(line_levels_); ++line) {
-      for (Index coil = 0; line_levels_[line] > 0 && coil < coils_; ++coil) {
-        if (!std::all_of(values(line, coil), values(line, coil) + length_, holds)) return false;
-      }
+    bool all = true;
+    for (Index line = holders_.first(); all && line < holders_.end(); ++line) {
+      for (Index coil = 0; all && line_levels_[line] > 0 && coil < coils_; ++coil)
+        all = std::all_of(values(line, coil), values(line, coil) + length_, holds);
     }
-    return true;
+    return holders_.ranks().max(all ? 0 : 1) == 0;
   }
 
   struct LineShape {
@@ -151,11 +178,8 @@ class SampleInspector {
     return {sum * sum / sum_of_squares, std::abs(lagged) / sum};
   }
 
+  /// For samples that are not all real.
   SampleKind kind() const {
-    if (all_samples([](Complex value) { return value.imag() == 0; })) {
-      const bool is_positive = all_samples([](Complex value) { return value.real() >= 0; });
-      return is_positive ? SampleKind::magnitudes : SampleKind::real_values;
-    }
     constexpr Index shortest_axis = 16;
     if (!trajectory_.empty() || length_ < shortest_axis) return SampleKind::kspace;
 
@@ -181,18 +205,23 @@ class SampleInspector {
   }
 
   const KspaceLines& lines_;
+  const Shares& holders_;
+  const ArraySource& kspace_;
+  Index image_;
   Box grid_;
   Index length_, coils_;
   std::span<const Complex> trajectory_;
   /// The largest level of each line, which is 0 if it was not sampled.
   std::vector<double> line_levels_;
+  std::vector<std::uint8_t> has_spike_ = std::vector<std::uint8_t>(line_levels_.size());
+  mutable std::map<Index, std::vector<Complex>> other_lines_;
 };
 
 }  // namespace
 
-SampleFindings inspect_samples(const SampledLines& sampled, Index coils,
+SampleFindings inspect_samples(const SampledLines& sampled, const ArraySource& kspace, Index image,
                                std::span<const Complex> trajectory) {
-  return SampleInspector(sampled, coils, trajectory).inspect();
+  return SampleInspector(sampled, kspace, image, trajectory).inspect();
 }
 
 }  // namespace eigenstep

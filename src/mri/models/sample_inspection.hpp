@@ -9,6 +9,8 @@
 namespace eigenstep {
 
 /// `trajectory` has three coordinates for each point of a non-Cartesian scan, and is otherwise empty.
-SampleFindings inspect_samples(const SampledLines& sampled, Index coils, std::span<const Complex> trajectory);
+/// Every rank that holds a share calls it, and reads from `kspace` the few other lines that it needs.
+SampleFindings inspect_samples(const SampledLines& sampled, const ArraySource& kspace, Index image,
+                               std::span<const Complex> trajectory);
 
 }  // namespace eigenstep

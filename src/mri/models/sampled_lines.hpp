@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "core/shares.hpp"
 #include "mri/models/magnitude.hpp"
 
 namespace eigenstep {
@@ -32,10 +33,17 @@ struct SampledLines {
   Buffer<Complex> storage;
   /// The largest real or imaginary part on each line.
   std::vector<MagnitudeBits> line_levels;
+  /// Which rank holds which lines. The mask and the levels are of all ranks' lines.
+  Shares holders{0, {}};
+
+  /// All ranks' lines of one coil, as if it were the only one. They lie in `values`. `coil_for` tells which
+  /// coil each rank wants, or −1 for none. Every rank calls it.
+  KspaceLines collect_coil(FunctionRef<Index(int rank)> coil_for, Buffer<Complex>& values) const;
 };
 
 /// Reads one image in a single pass, and keeps only the lines that have a sample. A point is sampled if any
-/// coil is not zero there. Throws Error for a value that is not finite.
-SampledLines read_sampled_lines(const ArraySource& kspace, Index image);
+/// coil is not zero there. Throws Error for a value that is not finite. Each of `ranks` reads
+/// and keeps its own share of the lines.
+SampledLines read_sampled_lines(const ArraySource& kspace, Index image, const Communicator& ranks = {});
 
 }  // namespace eigenstep

@@ -15,6 +15,12 @@ SenseOperator<Real>::SenseOperator(const SenseModel<Real>& model, const Encoding
     workspace = Buffer<Pack<Real>>(std::max(model.workspace_size(threads_a_coil_),
                                             encoding ? encoding->workspace_size(threads_a_coil_) : 0));
   }
+  if (model.tiling().slabs() != nullptr) {
+    slabs_.emplace(space(), model.tiling());
+    whole_ = Buffer<Real>(whole_size_);
+    group_sums_ = Buffer<Real>(2 * whole_size_);
+    return;
+  }
   if (partition.groups() == 1 && space().communicator().size() == 1) return;
   group_sums_ = Buffer<Real>(partition.own_groups() * space().size());
   plan_messages();
@@ -59,9 +65,19 @@ void SenseOperator<Real>::select(Index tile, double lambda) {
 template <class Real>
 const Real* SenseOperator<Real>::whole(std::span<const Real> x) const {
   if (space().communicator().size() == 1) return x.data();
-  std::copy(x.begin(), x.end(), whole_.data() + space().first());
-  space().communicator().exchange(parts_out_, parts_in_);
+  if (slabs_) {
+    slabs_->to_slab(x.data(), whole_.data());
+  } else {
+    std::copy(x.begin(), x.end(), whole_.data() + space().first());
+    space().communicator().exchange(parts_out_, parts_in_);
+  }
   return whole_.data();
+}
+
+template <class Real>
+void SenseOperator<Real>::keep_part(const Real* whole, std::span<Real> y) const {
+  if (slabs_) return slabs_->to_part(whole, y.data());
+  std::copy_n(whole + space().first(), y.size(), y.begin());
 }
 
 template <class Real>
@@ -86,7 +102,7 @@ void SenseOperator<Real>::squared_maps(std::span<Real> sums) const {
   const auto multiply_conjugate_add = lane_kernels<Real>().multiply_conjugate_add;
   const auto add_coil = [&](Index coil, Pack<Real>* sum, Workspace<Real> /*workspace*/) {
     const CoilMaps<Real> maps = model_.maps(tile_, coil);
-    const Index packs = maps.sets / model_.bands() * model_.tiling().tile_packs();
+    const Index packs = maps.sets / model_.bands() * model_.tiling().own_packs();
     const Index coefficients = model_.sets() / maps.sets;
     for (Index image = 0; image < model_.bands() * coefficients; ++image) {
       const Pack<Real>* own = maps.packs + image / coefficients * packs;
@@ -97,21 +113,34 @@ void SenseOperator<Real>::squared_maps(std::span<Real> sums) const {
 }
 
 template <class Real>
+void SenseOperator<Real>::sum_group(Index group, const Real* x, AddCoil add_coil, Real* sum,
+                                    int thread) const {
+  const TilePartition& partition = model_.partition();
+  if (group == 0 && x != nullptr) {
+    std::transform(x, x + whole_size_, sum, [lambda = lambda_](Real value) { return lambda * value; });
+  } else {
+    std::fill_n(sum, whole_size_, Real{0});
+  }
+  for (Index coil = partition.first_coil_of(group); coil < partition.first_coil_of(group + 1); ++coil) {
+    add_coil(coil, reinterpret_cast<Pack<Real>*>(sum), {workspaces_[thread].data(), threads_a_coil_});
+  }
+}
+
+template <class Real>
 void SenseOperator<Real>::sum_over_coils(const Real* x, AddCoil add_coil, std::span<Real> y) const {
   const TilePartition& partition = model_.partition();
-  const auto sum_group = [&](Index own, int thread) {
-    const Index group = partition.first_group() + own;
-    Real* sum = terms_.empty() ? y.data() : group_sum(own);
-    if (group == 0 && x != nullptr) {
-      std::transform(x, x + space().size(), sum, [lambda = lambda_](Real value) { return lambda * value; });
-    } else {
-      std::fill_n(sum, space().size(), Real{0});
+  if (slabs_) {
+    Real *total = group_sum(0), *term = group_sum(1);
+    for (Index group = 0; group < partition.groups(); ++group) {
+      sum_group(group, x, add_coil, group == 0 ? total : term, 0);
+      if (group > 0) std::transform(total, total + whole_size_, term, total, std::plus{});
     }
-    for (Index coil = partition.first_coil_of(group); coil < partition.first_coil_of(group + 1); ++coil) {
-      add_coil(coil, reinterpret_cast<Pack<Real>*>(sum), {workspaces_[thread].data(), threads_a_coil_});
-    }
+    return keep_part(total, y);
+  }
+  const auto task = [&](Index own, int thread) {
+    sum_group(partition.first_group() + own, x, add_coil, terms_.empty() ? y.data() : group_sum(own), thread);
   };
-  parallel_for(partition.own_groups(), sum_group, static_cast<int>(workspaces_.size()));
+  parallel_for(partition.own_groups(), task, static_cast<int>(workspaces_.size()));
   if (!terms_.empty()) add_groups(y);
 }
 

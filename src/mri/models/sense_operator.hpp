@@ -2,12 +2,16 @@
 
 #include <eigenstep/operator.hpp>
 
+#include <optional>
+
 #include "mri/models/model.hpp"
+#include "mri/models/slab_exchange.hpp"
 
 namespace eigenstep {
 
 /// AᴴA + λI on one tile at a time, with the scratch space for that. Where an image has several tiles, each
-/// thread has one of these. Where it has one, the single operator shares the coils over threads and ranks.
+/// thread has one of these. Where it has one, the single operator shares the coils, or the slabs, over
+/// threads and ranks.
 template <class Real>
 class SenseOperator final : public Operator<Real> {
  public:
@@ -29,19 +33,25 @@ class SenseOperator final : public Operator<Real> {
   /// Σ_c |S_c|² for each voxel and set of the selected tile, in the real parts.
   void squared_maps(std::span<Real> sums) const;
 
-  /// All ranks' parts of x in one place, which is valid until the next product.
+  /// What a product here needs of all ranks' parts of x: the whole tile, or this rank's slab of each set. It
+  /// is valid until the next product.
   const Real* whole(std::span<const Real> x) const;
+  /// The way back, on several ranks.
+  void keep_part(const Real* whole, std::span<Real> y) const;
 
  private:
   using AddCoil = FunctionRef<void(Index coil, Pack<Real>* sum, Workspace<Real>)>;
 
   /// y = λ x + Σ_coil, where x is whole or null.
   void sum_over_coils(const Real* x, AddCoil add_coil, std::span<Real> y) const;
+  void sum_group(Index group, const Real* x, AddCoil add_coil, Real* sum, int thread) const;
   void add_groups(std::span<Real> y) const;
   void plan_messages();
-  Real* group_sum(Index own_group) const { return group_sums_.data() + own_group * space().size(); }
+  Real* group_sum(Index own_group) const { return group_sums_.data() + own_group * whole_size_; }
 
   const SenseModel<Real>& model_;
+  Index whole_size_ = 2 * lanes * model_.sets() * model_.tiling().own_packs();
+  std::optional<SlabExchange> slabs_;
   Index tile_ = 0;
   Real lambda_ = 0;
 

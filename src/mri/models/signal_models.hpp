@@ -15,6 +15,7 @@ class SignalModels {
   SignalModels(const Scan& scan, const Extent& grid, double tolerance, Remarks& remarks);
 
   bool is_plain() const { return !subspace_ && !multiband_ && !off_resonance_ && !partial_fourier_; }
+  bool joins_images() const { return subspace_ || multiband_; }
   bool has_constraint() const { return partial_fourier_.has_value(); }
   Index coefficients() const { return subspace_ ? subspace_->coefficients() : 1; }
 

@@ -26,6 +26,9 @@ class TilePartition {
   Index own_tiles() const { return splits_coils() ? 1 : (tiles_ - rank() + ranks() - 1) / ranks(); }
   Index tile(Index own_index) const { return splits_coils() ? 0 : own_index * ranks() + rank(); }
   int owner_of(Index tile) const { return static_cast<int>(tile % ranks()); }
+  int owner_of(Index tile, Index coil) const {
+    return splits_coils() ? static_cast<int>(coil / group_size_ * ranks() / groups()) : owner_of(tile);
+  }
   Index own_index(Index tile) const { return ranks() == 1 ? tile : tile / ranks(); }
 
   Index groups() const { return (coils_ + group_size_ - 1) / group_size_; }

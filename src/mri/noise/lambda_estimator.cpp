@@ -73,7 +73,8 @@ void LambdaEstimator::run_in() {
   const Index wanted = std::min<Index>(most_images, std::lround(std::ceil(std::sqrt(images))));
   for (const Index image : scattered_order(images)) {
     if (images_ == wanted || is_cancelled(options_.cancel, options_.communicator)) return;
-    const auto encoding = problem_.encode_samples<Real>(image, options_.communicator);
+    const auto encoding =
+        problem_.encode_samples<Real>(image, options_.communicator, SenseProblem::Tiles::or_slabs);
     SenseSystem<Real> system(*encoding, problem_.maps(), problem_.maps_image(image), {});
     system.set_data(*encoding);
     add(image, system, *encoding);

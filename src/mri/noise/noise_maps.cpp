@@ -68,17 +68,16 @@ class NoiseMapper {
   /// Frames and echoes that share their sampling and their maps share their noise too.
   void find_noise_std(Index image) {
     const Communicator& ranks = options_.communicator;
-    const auto encoding = problem_.encode<Real>(image, ranks);
+    const auto encoding = problem_.encode<Real>(image, ranks, SenseProblem::Tiles::or_slabs);
     const MapsImage maps{problem_.maps(), problem_.maps_image(image)};
     TransferFunction<Real> sampling = encoding->transfer();
     const bool has_same_maps = maps.image == std::exchange(maps_image_, maps.image);
     // A field map may differ from slice to slice, and a constraint from image to image.
     const SignalModel& model = problem_.scan().model;
     const bool may_share = !nonlinear_ && !model.field_map && !model.partial_fourier;
-    if (may_share && has_same_maps && sampling.grid == sampling_.grid &&
-        std::equal(sampling.values.begin(), sampling.values.end(), sampling_.values.begin())) {
-      return;
-    }
+    const bool is_same = may_share && has_same_maps && sampling.grid == sampling_.grid &&
+                         std::ranges::equal(sampling.values, sampling_.values);
+    if (ranks.max(is_same ? 0 : 1) == 0) return;
     sampling_ = std::move(sampling);
 
     Index samples = 0;

@@ -27,7 +27,8 @@ class Circulant {
   /// λ over the mean of R² inside the maps.
   double relative_lambda() const { return lambda_ / mean_energy_; }
 
-  /// M on one tile at a time, with the scratch space for that. Where ranks share a tile, each computes all.
+  /// M on one tile at a time, with the scratch space for that. Where ranks share a tile by coils, each
+  /// computes all.
   class Preconditioner final : public Operator<Real> {
    public:
     Preconditioner(const Circulant& shared, const SenseOperator<Real>& normal);
@@ -51,13 +52,13 @@ class Circulant {
   };
 
   Index start_of(Index tile) const { return model_.partition().own_index(tile) * packs_; }
-  void find_mean_energy();
+  void find_means();
 
   const SenseModel<Real>& model_;
-  /// Of a tile, over all sets.
+  /// Of a tile or this rank's slab, over all sets.
   Index packs_;
   TransferFunction<Real> density_;
-  double mean_density_;
+  double mean_density_ = 0;
   /// R², for each of this rank's tiles and each set.
   Buffer<Weights<Real>> energies_;
   std::vector<Energy> tile_energies_;

@@ -41,8 +41,8 @@ void CompressedStrip<Real>::apply(std::span<const Real> x, std::span<Real> y) co
   std::transform(x.begin(), x.end(), y.begin(), [lambda = lambda_](Real value) { return lambda * value; });
   for (Index coil = 0; coil < virtual_coils_; ++coil) {
     model_.normal().add(tile_, {&compression_.maps[coil * compression_.packs], maps.sets},
-                      reinterpret_cast<const Pack<Real>*>(x.data()), reinterpret_cast<Pack<Real>*>(y.data()),
-                      {workspace_.data(), 1});
+                        reinterpret_cast<const Pack<Real>*>(x.data()),
+                        reinterpret_cast<Pack<Real>*>(y.data()), {workspace_.data(), 1});
   }
 }
 

@@ -10,6 +10,8 @@
 
 namespace eigenstep {
 
+class HeldImage;
+
 struct ImageOutcome {
   Result result;
   /// Where the solve was in double precision, the residual of the image as it is stored.
@@ -32,6 +34,8 @@ class ImageJournal {
     std::span<Complex> values;
     ImageOutcome& outcome;
     History& history;
+    /// If it is not null, the image may go here instead of to `values`. The journal then does not keep it.
+    std::unique_ptr<HeldImage>* held = nullptr;
   };
   /// Fills in an image that an earlier run finished, if one did. Every rank of `ranks` calls it.
   bool restore(const Image& image, const Communicator& ranks) const;

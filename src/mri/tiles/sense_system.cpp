@@ -22,6 +22,10 @@ void clear(std::vector<T>& values) {
   std::memset(static_cast<void*>(values.data()), 0, values.size() * sizeof(T));
 }
 
+[[noreturn]] void refuse_large_image() {
+  throw Error("the image's values are too large for single precision: scale the k-space down");
+}
+
 }  // namespace
 
 template <class Real>
@@ -198,9 +202,15 @@ const Real* SenseSystem<Real>::gather_on_root() {
   const TilePartition& partition = model_.partition();
   const Communicator& communicator = partition.communicator();
   if (communicator.size() == 1) return x_.data();
-  if (partition.splits_coils()) return workers_.front().normal.whole(x_);
 
-  if (tiles_out_.empty()) {
+  if (tiles_out_.empty() && partition.splits_coils()) {
+    const Shares parts(model_.space().size(), communicator, Block::capacity);
+    tiles_out_.push_back({0, std::as_bytes(std::span(x_))});
+    all_tiles_ = Buffer<Real>(communicator.is_root() ? parts.count() : 0);
+    for (int rank = 0; communicator.is_root() && rank < communicator.size(); ++rank)
+      tiles_in_.push_back(
+          {rank, std::as_writable_bytes(std::span(all_tiles_).subspan(parts.first(rank), parts.size(rank)))});
+  } else if (tiles_out_.empty()) {
     const Index size = model_.space().size();
     for (Index own = 0; own < partition.own_tiles(); ++own) {
       tiles_out_.push_back({0, std::as_bytes(x(partition.tile(own)))});
@@ -227,10 +237,18 @@ void SenseSystem<Real>::write_image(Complex* image) {
       unpack_image(packs + set * tiling.tile_packs(), model_.sets() * tiling.tile_packs(), tiling,
                    model_.maps_scale() / data_scale_, image + set * voxels);
     }
-    if (!is_finite(largest_part(std::span(image, model_.sets() * voxels)))) {
-      throw Error("the image's values are too large for single precision: scale the k-space down");
-    }
+    if (!is_finite(largest_part(std::span(image, model_.sets() * voxels)))) refuse_large_image();
   });
+}
+
+template <class Real>
+std::unique_ptr<HeldImage> SenseSystem<Real>::release_image() {
+  const double factor = model_.maps_scale() / data_scale_;
+  model_.partition().communicator().together([&] {
+    const auto fits = [&](Real value) { return std::isfinite(static_cast<float>(factor * value)); };
+    if (!std::all_of(x_.begin(), x_.end(), fits)) refuse_large_image();
+  });
+  return hold_tiles(model_, std::move(x_), factor);
 }
 
 template class SenseSystem<float>;

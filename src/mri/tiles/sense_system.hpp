@@ -5,6 +5,7 @@
 #include "mri/models/sense_operator.hpp"
 #include "mri/tiles/circulant.hpp"
 #include "mri/tiles/compressed_strip.hpp"
+#include "mri/tiles/held_image.hpp"
 #include "mri/tiles/image_journal.hpp"
 #include "mri/tiles/method_hints.hpp"
 #include "mri/tiles/outcome.hpp"
@@ -39,6 +40,8 @@ class SenseSystem {
   /// Writes the solution on the root, each set as an image after the last.
   /// Throws Error if single precision cannot hold it.
   void write_image(Complex* image);
+  /// The same image, left with the ranks. It takes the solution away.
+  std::unique_ptr<HeldImage> release_image();
 
   /// Calls task(tile, its operator, thread) for this rank's tiles, on all threads. `lambda` is the caller's.
   void for_each_tile(double lambda, FunctionRef<void(Index, SenseOperator<Real>&, int)> task);
