@@ -66,6 +66,20 @@ def lzf_samples() -> list[bytes]:
     return [b"\x02abc\x40\x02\xe0\x10\x00"]
 
 
+def nifti_samples() -> list[bytes]:
+    """A map of 4 x 3 voxels, with no orientation, with a quaternion, and with a matrix."""
+    samples = []
+    for qform, sform in ((0, 0), (1, 0), (0, 1)):
+        header = bytearray(352)
+        struct.pack_into("<i", header, 0, 348)
+        struct.pack_into("<8h", header, 40, 3, 4, 3, 1, 1, 1, 1, 1)
+        struct.pack_into("<2h2x11f", header, 70, 16, 32, *[1] * 8, 352, 2, 1)
+        struct.pack_into("<2h24x12f", header, 252, qform, sform, *np.eye(3, 4).ravel())
+        header[344:348] = b"n+1\0"
+        samples.append(bytes(header) + np.arange(12, dtype="<f4").tobytes())
+    return samples
+
+
 def raw_samples() -> list[bytes]:
     """The fuzzer reads these from their end: a header, then changes to an acquisition and repeats of it."""
     header = [0, 8, 8, 1, 8, 8, 1, 4, 8, 1, 4, 8, 1]
@@ -176,6 +190,7 @@ SAMPLES: dict[str, Callable[[], list[bytes]]] = {
     "npy": npy_samples,
     "npz_scan": npz_scan_samples,
     "lzf": lzf_samples,
+    "nifti": nifti_samples,
     "raw": raw_samples,
     "twix": twix_samples,
     "matrix_market": matrix_market_samples,

@@ -64,6 +64,12 @@ void fuzz_npy(std::string_view bytes) {
 
 void fuzz_npz_scan(std::string_view bytes) { read_through(read_scan(file("k.npz", bytes))); }
 
+void fuzz_nifti(std::string_view bytes) {
+  Scan scan{.kspace = std::make_shared<Array>(Shape{4, 3})};
+  scan.geometry.voxel_to_patient = {{{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}}}};
+  read_through({.kspace = open_field_map(file("field.nii", bytes), scan)});
+}
+
 /// The output gets just the room that was counted, so that the sanitizer sees any write beyond it.
 void fuzz_lzf(std::string_view bytes) {
   const std::span in(reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
@@ -178,7 +184,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       {"npz", fuzz_matrix},        {"harwell_boeing", fuzz_matrix},
       {"petsc", fuzz_matrix},      {"triplets", fuzz_matrix},
       {"twix", fuzz_twix},         {"vector", fuzz_vector},
-      {"npz_scan", fuzz_npz_scan}, {"lzf", fuzz_lzf}};
+      {"npz_scan", fuzz_npz_scan}, {"lzf", fuzz_lzf},
+      {"nifti", fuzz_nifti}};
   static const auto target = targets.at(std::getenv("EIGENSTEP_FUZZ_TARGET"));
   try {
     target({reinterpret_cast<const char*>(data), size});

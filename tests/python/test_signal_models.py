@@ -29,7 +29,7 @@ def centred(shape: tuple[int, ...]) -> Array:
 
 @dataclasses.dataclass
 class DirectSum:
-    """From (slice, coefficient, space...) to (frame, coil, samples...). Lines and spokes are its last axis."""
+    """From (slice, coefficient, space...) to (frame, coil, samples...). The last axis counts readouts."""
 
     maps: Array
     """(slice, coil, space...)"""
