@@ -165,7 +165,7 @@ def test_a_missed_tolerance_warns_the_caller():
         (lambda x: 1j * x, np.ones(3), {}, ValueError, "complex128"),
         (lambda x: 1 / 0, np.ones(3), {}, ZeroDivisionError, "division"),
         (lambda x: x, np.ones(3), {"M": "ic"}, ValueError, "needs the entries"),
-        (np.eye(3), np.ones(3), {"M": "ilu"}, ValueError, "ilu"),
+        (np.eye(3), np.ones(3), {"M": "sor"}, ValueError, "sor"),
         (np.eye(3), np.ones(3), {"M": np.eye(2)}, ValueError, "must be 3 x 3"),
         (np.eye(3), np.ones(3), {"maxiter": "many"}, TypeError, "maxiter cannot be 'many'"),
         (np.eye(3), np.ones(3), {"rtol": -1}, ValueError, "tolerance"),

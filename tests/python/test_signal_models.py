@@ -267,6 +267,14 @@ def test_delays_are_found_and_warned_of(is_spoke_first: bool) -> None:
     ].warnings
 
 
+def test_a_factor_for_each_spoke_does_not_bias_the_delays() -> None:
+    points, steps = spokes(24)
+    moved = points + steps @ [[-0.7, 0.1], [0.1, 0.4]]
+    factors = np.exp(0.6j * steps[:, 1]) * np.linspace(1, 0.8, 24)
+    kspace = factors * DirectSum(ring(), moved[None]).signal(head()[None, None])[0]
+    assert eigenstep.gradient_delays(kspace, coord=points) == pytest.approx((-0.7, 0.4, 0.1), abs=0.02)
+
+
 def test_the_delays_of_a_real_scan(command: Any, data: Path) -> None:
     """Its own trajectory is 69 spokes over a whole turn, moved by -0.652 and -0.614 samples."""
     points = eigenstep.read_array(data / "mri/radial_traj").real

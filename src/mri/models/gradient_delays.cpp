@@ -1,8 +1,12 @@
 // Two spokes measure the same value in every coil where they truly cross (Rosenzweig and others, 2019). The
-// delays are those that make pairs of nearly perpendicular spokes agree best, all pairs at once.
+// delays are those that make pairs of nearly perpendicular spokes agree best, all pairs at once. On a
+// scanner, eddy currents and the approach to the steady state also give each spoke a factor of its own. That
+// would bias the delays, so it is fitted too where the coils are enough to tell the two apart.
 #include "mri/models/gradient_delays.hpp"
 
 #include <fmt/format.h>
+
+#include <Eigen/Core>
 
 #include <algorithm>
 #include <cmath>
@@ -17,6 +21,7 @@ namespace {
 /// In cycles per voxel.
 using KspaceVector = std::array<double, 3>;
 using Delays = std::array<double, 3>;
+using CoilValues = Eigen::Map<const Eigen::VectorXcd>;
 
 KspaceVector displacement(const Delays& delays, const KspaceVector& step) {
   return {delays[0] * step[0] + delays[2] * step[1], delays[2] * step[0] + delays[1] * step[1], 0};
@@ -94,15 +99,16 @@ class CentralSpoke {
   static constexpr Index width = 2 * (reach + taps) + 1;
   Index coils() const { return coils_; }
 
-  /// A coil's value and slope at a place, in samples from the origin, by a Catmull–Rom spline.
-  std::array<std::complex<double>, 2> at(double place, Index coil) const {
+  /// The coils' values and slopes at a place, in samples from the origin, by a Catmull–Rom spline.
+  std::array<Eigen::VectorXcd, 2> at(double place) const {
     const double row = row_of(place), t = row - std::floor(row);
-    const std::complex<double>* p = &table_[static_cast<Index>(row) * coils_ + coil];
-    const auto linear = 0.5 * (p[coils_] - p[-coils_]);
-    const auto cubic = 1.5 * (p[0] - p[coils_]) + 0.5 * (p[2 * coils_] - p[-coils_]);
-    const auto square = p[coils_] - p[0] - linear - cubic;
-    return {p[0] + t * (linear + t * (square + t * cubic)),
-            static_cast<double>(steps_a_sample) * (linear + t * (2.0 * square + 3 * t * cubic))};
+    const auto p = [&](Index offset) {
+      return CoilValues(&table_[(static_cast<Index>(row) + offset) * coils_], coils_);
+    };
+    const Eigen::VectorXcd linear = 0.5 * (p(1) - p(-1)), cubic = 1.5 * (p(0) - p(1)) + 0.5 * (p(2) - p(-1));
+    const Eigen::VectorXcd square = p(1) - p(0) - linear - cubic;
+    return {p(0) + t * (linear + t * (square + t * cubic)),
+            static_cast<double>(steps_a_sample) * (linear + t * (2 * square + 3 * t * cubic))};
   }
   /// Every coil's value at about that place.
   const std::complex<double>* near(double place) const {
@@ -183,24 +189,34 @@ class Crossings {
     }
   }
 
+  /// The more certain of the fits with and without the spokes' own factors.
   std::optional<DelayFit> fit() const {
-    constexpr Index fewest_pairs = 6, range = 12;
+    constexpr Index fewest_pairs = 6, fewest_coils = 3;
     if (std::ssize(pairs_) < fewest_pairs) return {};
+    const std::optional<DelayFit> equal = fit(Factors::equal);
+    const auto own = spokes_.front().coils() >= fewest_coils ? fit(Factors::fitted) : std::nullopt;
+    return own && (!equal || own->error < equal->error) ? own : equal;
+  }
+
+ private:
+  enum class Factors { equal, fitted };
+
+  std::optional<DelayFit> fit(Factors factors) const {
+    constexpr Index range = 12;
     DelayFit best{.mismatch = HUGE_VAL};
     for (Index i = -range; i <= range; ++i) {
       for (Index j = -range; j <= range; ++j) {
         const Delays trial{0.25 * static_cast<double>(i), 0.25 * static_cast<double>(j), 0};
-        if (const double own = rough_mismatch(trial); own < best.mismatch) best = {trial, own};
+        if (const double own = rough_mismatch(trial, factors); own < best.mismatch) best = {trial, own};
       }
     }
     DelayFit nominal{};
-    improve(nominal);
-    for (int step = 0; step < 8; ++step) improve(best);
+    improve(nominal, factors);
+    for (int step = 0; step < 8; ++step) improve(best, factors);
     best.nominal_mismatch = nominal.mismatch;
     return std::isfinite(best.error + best.mismatch) ? std::optional(best) : std::nullopt;
   }
 
- private:
   /// Two spokes cross at the places offset + slope · delays along them.
   struct Pair {
     std::array<const CentralSpoke*, 2> spokes;
@@ -229,34 +245,42 @@ class Crossings {
     return pair;
   }
 
-  double rough_mismatch(const Delays& delays) const {
+  double rough_mismatch(const Delays& delays, Factors factors) const {
     double differences = 0, energy = 0;
     for (const Pair& pair : pairs_) {
-      const auto *a = pair.spokes[0]->near(pair.place(0, delays)),
-                 *b = pair.spokes[1]->near(pair.place(1, delays));
-      for (Index coil = 0; coil < pair.spokes[0]->coils(); ++coil) {
-        differences += std::norm(a[coil] - b[coil]);
-        energy += std::norm(a[coil]) + std::norm(b[coil]);
-      }
+      const Index coils = pair.spokes[0]->coils();
+      const CoilValues a(pair.spokes[0]->near(pair.place(0, delays)), coils),
+          b(pair.spokes[1]->near(pair.place(1, delays)), coils);
+      differences += (a - factor_between(a, b, factors) * b).squaredNorm();
+      energy += a.squaredNorm() + b.squaredNorm();
     }
     return differences / energy;
   }
 
+  /// The g that brings g b nearest to a.
+  static std::complex<double> factor_between(const auto& a, const auto& b, Factors factors) {
+    return factors == Factors::fitted && b.squaredNorm() > 0 ? b.dot(a) / b.squaredNorm() : 1;
+  }
+
   /// Measures the fit's mismatch and error, and moves its delays by a Gauss–Newton step.
-  void improve(DelayFit& fit) const {
+  void improve(DelayFit& fit, Factors factors) const {
     std::array<std::complex<double>, 9> curvature{};
     Delays gradient{};
     double differences = 0, energy = 0;
     for (const Pair& pair : pairs_) {
-      for (Index coil = 0; coil < pair.spokes[0]->coils(); ++coil) {
-        const auto a = pair.spokes[0]->at(pair.place(0, fit.delays), coil),
-                   b = pair.spokes[1]->at(pair.place(1, fit.delays), coil);
-        const auto slope = [&](int k) { return a[1] * pair.slopes[0][k] - b[1] * pair.slopes[1][k]; };
-        for (int k = 0; k < 3; ++k) gradient[k] += (std::conj(slope(k)) * (a[0] - b[0])).real();
-        for (int i = 0; i < 9; ++i) curvature[i] += (std::conj(slope(i % 3)) * slope(i / 3)).real();
-        differences += std::norm(a[0] - b[0]);
-        energy += std::norm(a[0]) + std::norm(b[0]);
+      const auto [a, slope_of_a] = pair.spokes[0]->at(pair.place(0, fit.delays));
+      const auto [b, slope_of_b] = pair.spokes[1]->at(pair.place(1, fit.delays));
+      const std::complex<double> factor = factor_between(a, b, factors);
+      const Eigen::VectorXcd difference = a - factor * b;
+      std::array<Eigen::VectorXcd, 3> slopes;
+      for (int k = 0; k < 3; ++k) {
+        slopes[k] = pair.slopes[0][k] * slope_of_a - pair.slopes[1][k] * factor * slope_of_b;
+        if (factors == Factors::fitted) slopes[k] -= factor_between(slopes[k], b, factors) * b;
+        gradient[k] += slopes[k].dot(difference).real();
       }
+      for (int i = 0; i < 9; ++i) curvature[i] += slopes[i % 3].dot(slopes[i / 3]).real();
+      differences += difference.squaredNorm();
+      energy += a.squaredNorm() + b.squaredNorm();
     }
     fit.mismatch = differences / energy;
     fit.error = HUGE_VAL;

@@ -44,7 +44,7 @@ class Lobpcg {
         // A few more vectors than are wanted keep the last ones from converging slowly.
         width_(std::min(scalar_count(space_), search.count + std::max<Index>(2, search.count / 5))),
         basis_(space_, 3 * width_),
-        images_(space_, 2 * std::min(panel, width_)),
+        images_(space_, 2 * std::min(panel, 3 * width_)),
         pairs_(search.count) {}
 
   std::vector<Eigenpair> run() && {
