@@ -221,10 +221,25 @@ def test_each_model_removes_most_of_the_error_that_leaving_it_out_causes(name: s
     image, _ = eigenstep.recon(kspace, case.maps.squeeze(), lamda, **common, **model)
     plain = np.array([eigenstep.recon(kspace, maps, lamda, **common)[0] for maps in case.maps])
     removed = 1 - (distance(image, truth) - floor) / (distance(plain, truth) - floor)
-    print(f"{name}, {penalty}: {distance(plain, truth):.4f} to {distance(image, truth):.4f}, {removed:.3f}")
     # A sparsity penalty makes up for some of the missing samples by itself.
-    is_helped = penalty != "tikhonov" and name in ("subspace", "partial Fourier")
-    assert removed > (0.3 if is_helped else 0.5 if name == "partial Fourier" else 0.8)
+    if name == "partial Fourier":
+        assert removed > 0.5 if penalty == "tikhonov" else distance(image, truth) < 0.03
+    else:
+        assert removed > (0.3 if name == "subspace" and penalty != "tikhonov" else 0.8)
+
+
+@pytest.mark.parametrize("penalty", ["wavelet", "tv"])
+@pytest.mark.parametrize("gap", [np.s_[:36], np.s_[16:33]])
+def test_a_wide_gap_in_a_clean_scan_does_not_make_a_penalty_worse_than_tikhonov(data, penalty, gap):
+    kspace = eigenstep.read_scan(data / "mri/brain_16_coils.mat").kspace.copy()
+    maps = eigenstep.maps(kspace, sets=1)
+    truth = (
+        abs((maps.conj() * np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace, (1, 2))), (1, 2))).sum(0))
+        * 96
+    )
+    kspace[..., gap] = 0
+    plain, sparse = (abs(eigenstep.recon(kspace, maps, penalty=name)[0]) for name in ("tikhonov", penalty))
+    assert distance(sparse, truth) < 0.85 * distance(plain, truth)
 
 
 def centred_fft(images: Array) -> Array:

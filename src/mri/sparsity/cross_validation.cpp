@@ -57,11 +57,13 @@ class PredictionError {
   double squared_norm_;
 };
 
+constexpr double least_lambda_of_all = 1e-5;
+
 /// Walks from `first` by factors of 2 while the error falls, and then takes the vertex of the parabola
 /// through the lowest three points.
-LambdaChoice search_lambda(double first, FunctionRef<double(double lambda)> error_at,
+LambdaChoice search_lambda(double first, double least_lambda, FunctionRef<double(double lambda)> error_at,
                            FunctionRef<bool()> must_stop) {
-  constexpr double least_lambda = 1e-5, most_lambda = 10, least_gain = 0.002;
+  constexpr double most_lambda = 10, least_gain = 0.002;
   std::deque<LambdaChoice::Point> curve{{first, error_at(first)}};
   const auto extend = [&](bool goes_down) {
     const double lambda = goes_down ? curve.front().lambda / 2 : curve.back().lambda * 2;
@@ -84,7 +86,7 @@ LambdaChoice search_lambda(double first, FunctionRef<double(double lambda)> erro
                  above = std::log(lowest[1].error / lowest->error);
     choice.lambda *= std::exp2((below - above) / (2 * (below + above)));
   }
-  if (lowest->lambda < 2 * least_lambda) choice.verdict = LambdaVerdict::no_noise;
+  if (lowest->lambda < 2 * least_lambda_of_all) choice.verdict = LambdaVerdict::no_noise;
   if (lowest->lambda > most_lambda / 2) choice.verdict = LambdaVerdict::no_signal;
   for (const LambdaChoice::Point& point : curve)
     choice.curve.push_back({point.lambda, point.error / lowest->error, point.error / lowest->error});
@@ -121,7 +123,9 @@ LambdaChoice cross_validate(const SenseProblem& problem, std::span<const Index> 
     steps += sense.solve(lambda, trial).iterations;
     return error.of(sense.x());
   };
-  LambdaChoice choice = search_lambda(penalty.first_lambda, error_at,
+  // No sample that is held out lies deep inside a gap, where a weak penalty lets the maps' errors grow.
+  const double least = split.has_wide_gap ? typical / 8 : least_lambda_of_all;
+  LambdaChoice choice = search_lambda(penalty.first_lambda, least, error_at,
                                       [&] { return is_cancelled(options.cancel, options.communicator); });
   choice.steps = steps;
   const double lambda = corrected(choice.lambda, typical, split.sampled_share, split.holds_whole_lines);

@@ -39,6 +39,19 @@ Mask projected(const Mask& mask, std::array<bool, 3> spanned) {
 
 Index count_of(const Mask& mask) { return std::count(mask.sampled.begin(), mask.sampled.end(), 1); }
 
+/// A tenth of an axis, and at least 8 lines, counted round the grid's edge.
+bool has_wide_gap(const Mask& mask) {
+  for (int axis = 0; axis < 3; ++axis) {
+    const std::vector<std::uint8_t> lines = projected(mask, {axis != 0, axis != 1, axis != 2}).sampled;
+    const Index length = mask.extent[axis];
+    for (Index i = 0, run = 0; i < 2 * length; ++i) {
+      run = lines[i % length] != 0 ? 0 : run + 1;
+      if (run >= std::max<Index>(8, length / 10)) return true;
+    }
+  }
+  return false;
+}
+
 /// The axes along which a sample is held out with all its neighbours: those that the tiles do not couple, and
 /// a readout that is mostly sampled, as with a partial echo.
 std::array<bool, 3> spanned_axes(const Mask& mask, const Tiling& tiling) {
@@ -162,6 +175,7 @@ SplitSamples<Real> split_cartesian(const SenseProblem& problem, std::span<const 
   const Mask& first = frames.front().mask;
   const Extent units = projected(first, spanned_axes(first, tiling)).extent;
   split.sampled_share = static_cast<double>(count_of(first)) / static_cast<double>(first.sampled.size());
+  split.has_wide_gap = has_wide_gap(first);
   split.holds_whole_lines = std::count(units.begin(), units.end(), 1) == 2;
   Index counted = 0;
   auto frame = frames.begin();

@@ -13,6 +13,8 @@ struct SplitSamples {
   /// differ along one axis only.
   double sampled_share = 0;
   bool holds_whole_lines = false;
+  /// Whether a wide band of the grid has no sample, as with partial Fourier.
+  bool has_wide_gap = false;
 };
 
 /// Holds out about a tenth of the samples outside the centre of k-space. Where whole lines were sampled it
