@@ -139,7 +139,7 @@ def as_cfl(scan: Path) -> Path:
 
 
 def main(arguments: list[str]) -> None:
-    install_debian("bart")
+    install_debian("bart", "libopenblas0-openmp")
     from bench.support.scans import WORKLOADS, simulate
 
     names = arguments or ["slice", "volume"]

@@ -4,6 +4,7 @@ The peer runs 30 iterations, and we solve to the true residual that it reaches.
 ./run bench models [subspace | radial_subspace | multiband | off_resonance]...
 """
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,8 @@ from bench.support import (
     Command,
     Timing,
     install_debian,
-    median_seconds,
     print_table,
-    run,
     time_process,
-    time_processes,
 )
 from bench.support.tables import Row
 
@@ -60,18 +58,19 @@ def row_of(folder: Path, peer: Timing, ours: Timing, tolerance: float, residual:
 
 
 def write_partitions(folder: Path) -> None:
-    """BART takes a multiband scan as a centred transform over the slices, with one partition of each line."""
+    """BART takes a Cartesian multiband scan as a 3D one, with one partition of each line."""
     import numpy as np
 
     from bench.support.models import COIL, SLICE, read_axes
     from bench.support.scans import write_cfl
 
-    kspace = read_axes(folder / "kspace", 0, 1, 2, COIL)
-    partitions = np.zeros((*kspace.shape, BANDS), np.complex64)
-    for line in np.flatnonzero(kspace.any((0, 2, 3))):
+    kspace = read_axes(folder / "kspace", 0, 1, COIL)
+    partitions = np.zeros((*kspace.shape[:2], BANDS, kspace.shape[2]), np.complex64)
+    for line in np.flatnonzero(kspace.any((0, 2))):
         step = (line - kspace.shape[1] // 2) // ACCELERATION
-        partitions[:, line, ..., (step + BANDS // 2) % BANDS] = kspace[:, line] * (-1.0) ** step / BANDS**0.5
-    write_cfl(folder / "partitions", partitions.reshape(*kspace.shape, *[1] * (SLICE - COIL - 1), BANDS))
+        partitions[:, line, (step + BANDS // 2) % BANDS] = kspace[:, line] * (-1.0) ** step / BANDS**0.5
+    write_cfl(folder / "partitions", partitions)
+    write_cfl(folder / "volume_maps", read_axes(folder / "maps", 0, 1, SLICE, COIL))
 
 
 def beside_bart(folder: Path) -> Row:
@@ -82,13 +81,13 @@ def beside_bart(folder: Path) -> Row:
     options: Command
     if folder.name == "multiband":
         write_partitions(folder)
-        model, axes = Model(folder, 1 / (BANDS * ACCELERATION)), (SLICE, SLICE)
-        theirs = ["-M", f"-r{PENALTY / BANDS}", folder / "partitions"]
+        model, axes = Model(folder, 1 / (BANDS * ACCELERATION)), (2, SLICE)
+        theirs = [f"-r{PENALTY / BANDS}", folder / "partitions", folder / "volume_maps"]
         options = ["--multiband", BANDS, "--caipi-shift", model.caipi_shift]
     else:
         model, axes = Model(folder), (COEFFICIENT, ECHO)
         trajectory: Command = ["-t", folder / "traj"] if model.has("traj") else []
-        theirs = ["-B", folder / "basis", *trajectory, f"-r{PENALTY}", folder / "kspace"]
+        theirs = ["-B", folder / "basis", *trajectory, f"-r{PENALTY}", folder / "kspace", folder / "maps"]
         options = ["--coefficients"]
     pics: Command = [
         "bart",
@@ -97,16 +96,15 @@ def beside_bart(folder: Path) -> Row:
         "-l2",
         f"-i{ITERATIONS}",
         *theirs,
-        folder / "maps",
         folder / "bart",
     ]
-    run(pics)
+    bart = time_process(pics, 1)
     tolerance = model.residual(read_axes(folder / "bart", axes[0], 0, 1), PENALTY)
     if tolerance > 0.01:
         raise BenchmarkError(
             f"BART's residual on {folder.name} is {tolerance:.2g}: it solves another problem"
         )
-    bart, ours = time_processes([pics, recon(folder, tolerance, *options)], 3)
+    ours = time_process(recon(folder, tolerance, *options), 3)
     residual = model.residual(read_axes(folder / "image", axes[1], 0, 1), PENALTY)
     return row_of(folder, bart, ours, tolerance, residual)
 
@@ -150,7 +148,9 @@ def beside_sigpy(folder: Path) -> Row:
         images.append(app.run())
 
     solve(1)
-    theirs = Timing(median_seconds(lambda: solve(ITERATIONS), 1), 0)
+    start = time.perf_counter()
+    solve(ITERATIONS)
+    theirs = Timing(time.perf_counter() - start, 0)
     tolerance = model.residual(images[-1][None], PENALTY)
     ours = time_process(recon(folder, tolerance), 3)
     residual = model.residual(read_axes(folder / "image", ECHO, 0, 1), PENALTY)

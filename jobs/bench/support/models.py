@@ -17,7 +17,7 @@ def read_axes(stem: Path, *axes: int) -> Values:
     lengths = [int(word) for word in Path(f"{stem}.hdr").read_text().splitlines()[1].split()]
     values = np.fromfile(f"{stem}.cfl", np.complex64).reshape((lengths + [1] * 16)[:16], order="F")
     values = np.moveaxis(values, axes, range(len(axes)))
-    return values.reshape(values.shape[: len(axes)])
+    return np.ascontiguousarray(values.reshape(values.shape[: len(axes)]))
 
 
 def waves(frequencies: Any, length: int) -> Values:
@@ -52,7 +52,7 @@ class Model:
         if not self.has("traj"):
             for frame, row in zip(read_axes(self.folder / "kspace", ECHO, COIL, 0, 1), basis, strict=True):
                 lines = np.flatnonzero(frame.any((0, 1)))
-                yield Samples(frame[..., lines], lines - frame.shape[-1] // 2, row[:, None, None])
+                yield Samples(frame[..., lines].copy(), lines - frame.shape[-1] // 2, row[:, None, None])
             return
         kspace = read_axes(self.folder / "kspace", ECHO, COIL, 1, 2)
         points = read_axes(self.folder / "traj", ECHO, 0, 1, 2).real[:, :2].astype(float)
