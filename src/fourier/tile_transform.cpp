@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "core/parallel.hpp"
+#include "fourier/slab_transform.hpp"
 
 namespace eigenstep {
 namespace {

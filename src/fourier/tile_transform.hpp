@@ -85,7 +85,7 @@ class TileTransform {
   void invert_into_slab(Spectrum spectrum, Index first, Scratch scratch) const;
   void finish_rows(CoilMaps<Real> maps, Pack<Real>* y, Workspace<Real> workspace) const;
 
-  // These are in slab_transform.cpp.
+  // These are in slab_transform.hpp.
   Shares pencils() const;
   Index slab_exchange_size() const;
   Buffer<Weights<Real>> arrange_slab(const TransferFunction<Real>& transfer) const;

@@ -112,7 +112,7 @@ class CentralSpoke {
   }
   /// Every coil's value at about that place.
   const std::complex<double>* near(double place) const {
-    return &table_[static_cast<Index>(row_of(place) + 0.5) * coils_];
+    return &table_[std::lrint(row_of(place)) * coils_];
   }
 
   Index image;

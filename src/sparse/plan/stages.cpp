@@ -113,7 +113,9 @@ Plan for_general(const StoredSystem& system) {
   if (properties.entries <= (is_dominant ? quickly_analysed / 10 : quickly_analysed))
     stages.push_back({Role::cheap_factorisation});
   if (is_dominant) stages.push_back(with_window(iteration(system, Method::bicgstab, "jacobi"), 100));
-  if (begins_with_multigrid(system) && properties.off_diagonal_ratio < 2) {
+  // Here multigrid's rival is ILU, which costs more to set up, so it pays on smaller grids than with CG.
+  if (allows_multigrid(system) && !properties.is_scattered && properties.energy_of_constants < 0.1 &&
+      properties.off_diagonal_ratio > 0.997 && properties.off_diagonal_ratio < 2) {
     stages.push_back(with_window(iteration(system, Method::bicgstab, "amg"), 20));
   }
   stages.push_back(with_window(iteration(system, Method::bicgstab, "ilu"), 400));

@@ -1,5 +1,8 @@
 // TileTransform where the ranks share a volume by slabs. Each transforms its planes along both their axes,
 // and then filters its pencils through all planes. Every line meets the arithmetic that it meets on one rank.
+// Only tile_transform.cpp includes this.
+#pragma once
+
 #include "core/parallel.hpp"
 #include "fourier/tile_transform.hpp"
 
@@ -80,13 +83,5 @@ void TileTransform<Real>::filter_with_ranks(const Weights<Real>* weights, Worksp
     slab_to_rows(scratch.slab, group, rows);
   });
 }
-
-#define EIGENSTEP_INSTANTIATE(Real)                                                                      \
-  template Index TileTransform<Real>::slab_exchange_size() const;                                        \
-  template Buffer<Weights<Real>> TileTransform<Real>::arrange_slab(const TransferFunction<Real>&) const; \
-  template void TileTransform<Real>::filter_with_ranks(const Weights<Real>*, Workspace<Real>) const;
-EIGENSTEP_INSTANTIATE(float)
-EIGENSTEP_INSTANTIATE(double)
-#undef EIGENSTEP_INSTANTIATE
 
 }  // namespace eigenstep
