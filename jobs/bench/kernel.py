@@ -1,9 +1,13 @@
-"""The SENSE product: its cost at awkward sizes, its growth with the data, and the hardware's limit."""
+"""The SENSE product: its cost at awkward sizes, its growth with the data, and its gain from threads.
+
+./run bench kernel [sizes | growth | threads]...
+"""
 
 import math
 from dataclasses import dataclass
 
 from bench.support import EIGENSTEP, Command, compile_peer, cores, print_table, report_of, run, time_process
+from bench.support.tables import Row
 
 RUNS_BY_DEFAULT = True
 SCANNER_SIZES = (256, 192, 208, 218, 224, 230, 240, 260, 288, 368, 384)
@@ -81,8 +85,35 @@ def growth() -> None:
     )
 
 
+def threads() -> None:
+    """The two take turns, and each has its best of seven."""
+    from bench.support.scans import simulate
+
+    rows = []
+    for side, coils in ((192, 16), (256, 8), (384, 8)):
+        folder = simulate("kernel", "--size", side, side, "--coils", coils, "--sampling", "radial")
+        command: Command = [
+            EIGENSTEP,
+            "recon",
+            folder / "kspace",
+            folder / "image",
+            "--traj",
+            folder / "traj",
+        ]
+        command = [*command, "--maps", folder / "maps", "--lambda", 0.001, "--tol", 1e-5]
+        rounds = [[report_of([*command, "--threads", count]) for count in (1, 2)] for _ in range(7)]
+        row: Row = {"radial scan": f"{side} x {side}, {coils} coils"}
+        for phase in ("solve", "total"):
+            one, two = (
+                min(report["seconds"][phase] for report in runs) for runs in zip(*rounds, strict=True)
+            )
+            row[f"{phase}: one thread / two"] = one / two
+        rows.append(row)
+    print_table(rows)
+
+
 def main(arguments: list[str]) -> None:
     peak = float(run([compile_peer("arithmetic")], {"OMP_NUM_THREADS": str(cores())}))
     print(f"Fused multiply-adds alone reach {peak / 1e9:.0f} GFLOP/s.")
-    sizes(peak)
-    growth()
+    for part in arguments or ["sizes", "growth", "threads"]:
+        {"sizes": lambda: sizes(peak), "growth": growth, "threads": threads}[part]()

@@ -117,7 +117,8 @@ Array scaled(const Array& array, float factor) {
 }
 
 bool same_bits(const Array& a, const Array& b) {
-  return a.shape() == b.shape() && std::memcmp(a.data(), b.data(), a.size() * sizeof(Complex)) == 0;
+  return a.shape() == b.shape() &&
+         (a.empty() || std::memcmp(a.data(), b.data(), a.size() * sizeof(Complex)) == 0);
 }
 
 }  // namespace eigenstep::test

@@ -31,7 +31,7 @@ TiledProduct<Real>::TiledProduct(const Encodings<Real>& encodings, const ArraySo
   scratch_.resize(std::min<Index>(available_threads(), tiles.own_tiles()));
   for (std::size_t i = 0; i < encodings.size(); ++i) {
     Frame& frame =
-        frames_.emplace_back(std::make_unique<SenseModel<Real>>(*encodings[i], maps, maps_images[i]));
+        frames_.emplace_back(Frame{std::make_unique<SenseModel<Real>>(*encodings[i], maps, maps_images[i])});
     frame.rescaling = maps_scale() / frame.model->maps_scale();
     frame.normals.reserve(scratch_.size());
     while (frame.normals.size() < scratch_.size()) frame.normals.emplace_back(*frame.model, *encodings[i]);
