@@ -50,6 +50,16 @@ Extent quick_grid(Extent grid, Index multiple) {
   return grid;
 }
 
+/// Calls visit(the first point of a line along axis 0), on all threads.
+void for_each_line(Box box, FunctionRef<void(const Extent&)> visit) {
+  constexpr Index lines_a_task = 64;
+  box.extent[0] = 1;
+  parallel_for((box.size() + lines_a_task - 1) / lines_a_task, [&](Index task, int /*thread*/) {
+    for (Index line = task * lines_a_task; line < std::min(box.size(), (task + 1) * lines_a_task); ++line)
+      visit(box.point(line));
+  });
+}
+
 /// Where a lag or a frequency, which is above -length, lies on a centred axis.
 Index centred_place(Index k, Index length) {
   const Index place = k + length / 2;
@@ -113,17 +123,22 @@ Buffer<Complex> PointSpread::kernel(const Extent& grid, const Windows& windows) 
                                                   static_cast<double>(Box{.extent = grid_}.size())));
   const Box cells{.extent = {grid[0], grid[1], slabs_ ? slabs_->size() : grid[2]}};
   Buffer<Complex> sums(cells.size());
-  const Complex* next = values_.data();
+  const Complex* values = values_.data();
   for (const Box& box : boxes_) {
-    box.for_each([&](const Extent& lag) {
-      const Complex value = *next++;
-      if (lag[0] == -grid_[0] || lag[1] == -grid_[1]) return;
-      float factor = lag[last_axis_] > 0 ? 2 * scale : scale;
-      for (int d = 0; d < 3; ++d) factor *= windows[d][std::abs(lag[d])];
-      const Index plane = slabs_ ? lag[2] - box.first[2] : centred_place(lag[2], grid[2]);
-      sums[cells.offset({centred_place(lag[0], grid[0]), centred_place(lag[1], grid[1]), plane})] +=
-          factor * value;
+    // No two lags of one box share a cell.
+    for_each_line(box, [&](const Extent& start) {
+      if (start[1] == -grid_[1]) return;
+      const Index plane = slabs_ ? start[2] - box.first[2] : centred_place(start[2], grid[2]);
+      Complex* line = &sums[cells.offset({0, centred_place(start[1], grid[1]), plane})];
+      const Complex* value = values + box.offset(start);
+      const float across = windows[1][std::abs(start[1])], through = windows[2][std::abs(start[2])];
+      for (Index lag = start[0]; lag < start[0] + box.extent[0]; ++lag, ++value) {
+        if (lag == -grid_[0]) continue;
+        const float factor = (last_axis_ == 0 ? lag : start[last_axis_]) > 0 ? 2 * scale : scale;
+        line[centred_place(lag, grid[0])] += factor * windows[0][std::abs(lag)] * across * through * *value;
+      }
     });
+    values += box.size();
   }
   return sums;
 }
@@ -132,9 +147,10 @@ TransferFunction<float> PointSpread::transform(const Extent& grid, const Windows
   const auto uncentred = [&](Index planes, auto value_at) {
     const Box cells{.extent = {grid[0], grid[1], planes}};
     TransferFunction<float> transfer(grid, cells.size());
-    float* weight = transfer.values.data();
-    cells.for_each([&](const Extent& k) {
-      *weight++ = value_at(centred_place(k[1], grid[1]) * grid[0] + centred_place(k[0], grid[0]), k[2]);
+    for_each_line(cells, [&](const Extent& k) {
+      float* line = &transfer.values[cells.offset(k)];
+      const Index start = centred_place(k[1], grid[1]) * grid[0];
+      for (Index x = 0; x < grid[0]; ++x) line[x] = value_at(start + centred_place(x, grid[0]), k[2]);
     });
     return transfer;
   };

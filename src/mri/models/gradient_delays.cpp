@@ -111,9 +111,7 @@ class CentralSpoke {
             static_cast<double>(steps_a_sample) * (linear + t * (2 * square + 3 * t * cubic))};
   }
   /// Every coil's value at about that place.
-  const std::complex<double>* near(double place) const {
-    return &table_[std::lrint(row_of(place)) * coils_];
-  }
+  const std::complex<double>* near(double place) const { return &table_[std::lrint(row_of(place)) * coils_]; }
 
   Index image;
   KspaceVector origin, step;
@@ -202,17 +200,12 @@ class Crossings {
   enum class Factors { equal, fitted };
 
   std::optional<DelayFit> fit(Factors factors) const {
-    constexpr Index range = 12;
-    DelayFit best{.mismatch = HUGE_VAL};
-    for (Index i = -range; i <= range; ++i) {
-      for (Index j = -range; j <= range; ++j) {
-        const Delays trial{0.25 * static_cast<double>(i), 0.25 * static_cast<double>(j), 0};
-        if (const double own = rough_mismatch(trial, factors); own < best.mismatch) best = {trial, own};
-      }
-    }
     DelayFit nominal{};
     improve(nominal, factors);
-    for (int step = 0; step < 8; ++step) improve(best, factors);
+    // Most trajectories are right, and need no search.
+    const bool is_near = nominal.mismatch < 0.01 && nominal.error < 0.1 && length_of(nominal.delays) < 0.1;
+    DelayFit best{is_near ? nominal.delays : search(factors)};
+    for (int step = 0; step < (is_near ? 2 : 8); ++step) improve(best, factors);
     best.nominal_mismatch = nominal.mismatch;
     return std::isfinite(best.error + best.mismatch) ? std::optional(best) : std::nullopt;
   }
@@ -243,6 +236,19 @@ class Crossings {
       }
     }
     return pair;
+  }
+
+  /// The best of a grid of delays up to three samples.
+  Delays search(Factors factors) const {
+    constexpr Index range = 12;
+    DelayFit best{.mismatch = HUGE_VAL};
+    for (Index i = -range; i <= range; ++i) {
+      for (Index j = -range; j <= range; ++j) {
+        const Delays trial{0.25 * static_cast<double>(i), 0.25 * static_cast<double>(j), 0};
+        if (const double own = rough_mismatch(trial, factors); own < best.mismatch) best = {trial, own};
+      }
+    }
+    return best.delays;
   }
 
   double rough_mismatch(const Delays& delays, Factors factors) const {
