@@ -4,6 +4,7 @@ import gzip
 import os
 import subprocess
 import tempfile
+import time
 import unittest
 from pathlib import Path
 
@@ -49,6 +50,13 @@ class Formats(unittest.TestCase):
     def reconstruct(self, arguments: str) -> np.ndarray:
         self.succeed(f"recon {arguments} image.npy")
         return np.asarray(np.load(self.folder / "image.npy"))
+
+    def test_an_ismrmrd_output_has_the_same_bytes_a_second_later(self) -> None:
+        self.succeed("simulate . --size 16 16 --format ismrmrd")
+        self.succeed("recon kspace.h5 first.h5")
+        time.sleep(1.1)
+        self.succeed("recon kspace.h5 second.h5")
+        self.assertEqual((self.folder / "first.h5").read_bytes(), (self.folder / "second.h5").read_bytes())
 
     def test_matlab_variables_and_structs(self) -> None:
         for compressed in (False, True):

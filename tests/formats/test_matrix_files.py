@@ -77,6 +77,19 @@ class MatrixFiles(unittest.TestCase):
         np.testing.assert_allclose(x, np.linalg.solve(matrix.toarray(), b), atol=1e-10, err_msg=arguments)
         return summary
 
+    def test_ranks_share_the_checksums_of_a_npz_file(self) -> None:
+        A = scipy.sparse.diags([-1.0, 2.5, -1.0], [-1, 0, 1], (30_000, 30_000), "csr")
+        for compressed in (True, False):
+            scipy.sparse.save_npz(self.folder / "A.npz", A, compressed)
+            self.succeed("solve A.npz", MPIRUN)
+        whole = (self.folder / "A.npz").read_bytes()
+        value = np.float64(2.5).tobytes()
+        for place in (whole.index(value), whole.index(value, len(whole) * 2 // 3), whole.rindex(value)):
+            (self.folder / "A.npz").write_bytes(whole[:place] + b"\1" + whole[place + 1 :])
+            for wrapper in ("", MPIRUN):
+                outcome = self.launch("solve A.npz", wrapper)
+                self.assertEqual((outcome.returncode, outcome.stderr.count("its checksum differs")), (2, 1))
+
     def test_matlab(self) -> None:
         path = self.folder / "a.mat"
         for save in (

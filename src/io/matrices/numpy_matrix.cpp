@@ -1,9 +1,8 @@
 // Matrices as NumPy and SciPy save them. Each rank keeps an equal share of the stored values.
-#include <zlib.h>
-
 #include <functional>
 
 #include "io/arrays/npy_header.hpp"
+#include "io/bytes/checksum.hpp"
 #include "io/bytes/limits.hpp"
 #include "io/bytes/messages.hpp"
 #include "io/bytes/zip_archive.hpp"
@@ -16,11 +15,11 @@ namespace {
 /// A .npy array that is read forwards, a stretch at a time.
 class ArrayStream {
  public:
-  /// With `verify`, nothing is skipped, so that `finish` can compare the member's checksum.
-  ArrayStream(const InputFile& file, const ZipMember& member, std::string name, bool verify)
+  /// The bytes `checked` are never skipped, and make up this rank's share of the member's checksum.
+  ArrayStream(const InputFile& file, const ZipMember& member, std::string name, Range checked)
       : name_(std::move(name)),
         member_(member),
-        verify_(verify),
+        checked_(checked),
         stream_(file, member.offset, member.stored_size, member.compression) {
     std::string start(read(std::min<Index>(12, member.size)));
     start += read(std::clamp(npy_header_size(start, name_), Index{12}, member.size) - 12);
@@ -46,10 +45,16 @@ class ArrayStream {
     return static_cast<Index>(number);
   }
 
+  /// Reads what is left of the bytes to check.
   void finish() {
-    if (!verify_) return;
-    skip(member_.size - consumed_);
-    if (checksum_ != member_.checksum) fail(name_, "is damaged: its checksum differs; copy or save it again");
+    if (consumed_ < checked_.last) skip(checked_.last - consumed_);
+    checksum_.skip(member_.size - checked_.last);
+  }
+
+  /// Every rank calls it, after `finish`.
+  void verify(const Communicator& ranks) const {
+    if (checksum_.total(ranks) != member_.checksum)
+      fail(name_, "is damaged: its checksum differs; copy or save it again");
   }
 
  private:
@@ -58,14 +63,26 @@ class ArrayStream {
   std::string_view read(Index count) {
     bytes_.resize(count);
     if (stream_.read(std::as_writable_bytes(std::span(bytes_))) < count) fail(name_, "is cut short");
-    if (verify_) checksum_ = crc32_z(checksum_, reinterpret_cast<const Bytef*>(bytes_.data()), bytes_.size());
+    const Range own = checked_among_next(count);
+    if (own.size() > 0) checksum_.add(std::as_bytes(std::span(bytes_)).subspan(own.first, own.size()));
     consumed_ += count;
     return bytes_;
   }
 
   void skip(Index count) {
-    if (!verify_) return stream_.skip(count);
-    for (; count > 0; count -= stretch) read(std::min(count, stretch));
+    const Range own = checked_among_next(count);
+    const auto pass = [&](Index unread) {
+      stream_.skip(unread);
+      consumed_ += unread;
+    };
+    pass(own.first);
+    for (Index left = own.size(); left > 0; left -= stretch) read(std::min(left, stretch));
+    pass(count - own.last);
+  }
+
+  Range checked_among_next(Index count) const {
+    return {std::clamp<Index>(checked_.first - consumed_, 0, count),
+            std::clamp<Index>(checked_.last - consumed_, 0, count)};
   }
 
   void load(Index position) {
@@ -83,11 +100,11 @@ class ArrayStream {
 
   std::string name_;
   ZipMember member_;
-  bool verify_;
+  Range checked_;
   ByteStream stream_;
   NpyHeader header_;
   Index consumed_ = 0;
-  uLong checksum_ = 0;
+  CrcShare checksum_;
   std::string bytes_;
   Range loaded_;
   std::vector<double> reals_;
@@ -123,18 +140,22 @@ AnyEntryList read_share(ArrayStream& data, const Layout& layout, const Communica
   return std::move(entries).finish();
 }
 
-/// The arrays of a .npz file. The root verifies them.
+/// The arrays of a .npz file.
 class SparseArchive {
  public:
-  SparseArchive(const InputFile& file, bool verify)
-      : file_(file), verify_(verify), members_(list_zip_members(file)) {}
+  SparseArchive(const InputFile& file, Communicator ranks)
+      : file_(file), ranks_(std::move(ranks)), members_(list_zip_members(file)) {}
 
   const std::string& path() const { return file_.path(); }
 
   ArrayStream& operator[](const std::string& name) {
     if (const auto open = arrays_.find(name); open != arrays_.end()) return open->second;
-    return arrays_
-        .try_emplace(name, file_, member(name), fmt::format("{}, array '{}'", path(), name), verify_)
+    // The last rank must inflate all of a compressed array anyway.
+    const ZipMember& stored = member(name);
+    const Range checked = stored.compression == Compression::none
+                              ? own_share(stored.size, ranks_)
+                              : Range{0, ranks_.rank() + 1 == ranks_.size() ? stored.size : 0};
+    return arrays_.try_emplace(name, file_, stored, fmt::format("{}, array '{}'", path(), name), checked)
         .first->second;
   }
 
@@ -149,8 +170,12 @@ class SparseArchive {
     return text;
   }
 
-  void finish() {
-    for (auto& [name, array] : arrays_) array.finish();
+  /// Every rank calls it.
+  void verify() {
+    ranks_.together([&] {
+      for (auto& [name, array] : arrays_) array.finish();
+    });
+    for (const auto& [name, array] : arrays_) array.verify(ranks_);
   }
 
  private:
@@ -166,7 +191,7 @@ class SparseArchive {
   }
 
   const InputFile& file_;
-  bool verify_;
+  Communicator ranks_;
   std::map<std::string, ZipMember> members_;
   std::map<std::string, ArrayStream> arrays_;
 };
@@ -230,7 +255,7 @@ void locate_diagonals(SparseArchive& archive, Layout& layout) {
 
 /// A dense array of one or two axes. One axis makes a column.
 AnyEntryList read_npy_entries(const InputFile& file, const Communicator& ranks) {
-  ArrayStream data(file, {.stored_size = file.size(), .size = file.size()}, file.path(), false);
+  ArrayStream data(file, {.stored_size = file.size(), .size = file.size()}, file.path(), {});
   const NpyHeader& header = data.header();
   if (header.lengths.size() > 2) {
     fail(file.path(), "is an array of {}; a vector has one axis and a matrix two, so reshape it",
@@ -245,8 +270,7 @@ AnyEntryList read_npy_entries(const InputFile& file, const Communicator& ranks) 
 }
 
 /// What scipy.sparse.save_npz writes, in any of its formats.
-AnyEntryList read_npz_entries(const InputFile& file, const Communicator& ranks) {
-  SparseArchive archive(file, ranks.is_root());
+AnyEntryList read_npz_entries(SparseArchive& archive, const Communicator& ranks) {
   const std::string format = archive.format();
   ArrayStream& shape = archive["shape"];
   if (shape.header().elements != 2) fail(shape.name(), "must have two elements; save a matrix of two axes");
@@ -262,11 +286,10 @@ AnyEntryList read_npz_entries(const InputFile& file, const Communicator& ranks) 
     if (rows.header().elements != layout.values) fail(rows.name(), "differs in length from 'data'");
     layout.position_of = [&](Index at) { return Position{rows.integer(at), columns.integer(at)}; };
   } else {
-    fail(file.path(), "its format is '{}', and only csr, csc, coo, bsr and dia are known", printable(format));
+    fail(archive.path(), "its format is '{}', and only csr, csc, coo, bsr and dia are known",
+         printable(format));
   }
-  AnyEntryList list = read_share(archive["data"], layout, ranks);
-  archive.finish();
-  return list;
+  return read_share(archive["data"], layout, ranks);
 }
 
 bool recognises_numpy(const MatrixRequest& request) {
@@ -276,10 +299,13 @@ bool recognises_numpy(const MatrixRequest& request) {
 
 MatrixContents read_numpy(const MatrixRequest& request) {
   MatrixContents contents;
+  std::optional<SparseArchive> archive;
   request.ranks.together([&] {
-    contents.entries = is_zip(request.file.head(8)) ? read_npz_entries(request.file, request.ranks)
-                                                    : read_npy_entries(request.file, request.ranks);
+    if (is_zip(request.file.head(8))) archive.emplace(request.file, request.ranks);
+    contents.entries =
+        archive ? read_npz_entries(*archive, request.ranks) : read_npy_entries(request.file, request.ranks);
   });
+  if (archive) archive->verify();
   return contents;
 }
 

@@ -3,6 +3,8 @@
 #include <ismrmrd/xml.h>
 
 #include <algorithm>
+#include <cstring>
+#include <ctime>
 #include <sstream>
 
 #include "io/module/module.hpp"
@@ -106,11 +108,28 @@ mrd::ISMRMRD_Acquisition to_library(const Acquisition& head, const Readout& read
   return result;
 }
 
+/// ISMRMRD's library lets HDF5 stamp each dataset with the time, so two runs would differ. A stamp is a
+/// message of type 18, length 8 and version 1 in a header without a checksum, and holds a time from `since`
+/// to now.
+void clear_time_stamps(std::span<std::byte> file, std::time_t since) {
+  constexpr std::array<std::uint8_t, 12> start{18, 0, 8, 0, 0, 0, 0, 0, 1, 0, 0, 0};
+  const std::time_t now = std::time(nullptr);
+  for (std::uint32_t stamp = 0; file.size() >= start.size() + sizeof stamp;) {
+    const auto* found =
+        static_cast<std::byte*>(memmem(file.data(), file.size() - sizeof stamp, start.data(), start.size()));
+    if (found == nullptr) return;
+    file = file.subspan(found - file.data() + start.size());
+    std::memcpy(&stamp, file.data(), sizeof stamp);
+    if (stamp >= since && stamp <= now + 1) std::memset(file.data(), 0, sizeof stamp);
+  }
+}
+
 /// The file is made in memory, because HDF5 does not recover from a full disk. `fill` says whether it
 /// succeeded.
 std::vector<std::byte> encode(const std::string& name, const std::string& xml,
                               FunctionRef<bool(const mrd::ISMRMRD_Dataset*)> fill) {
   const LibraryTurn turn;
+  const std::time_t began = std::time(nullptr);
   const Handle access(H5Pcreate(H5P_FILE_ACCESS));
   H5Pset_fapl_core(access, std::size_t{1} << 22, false);
   const Handle file(H5Fcreate("/dev/null/in-memory", H5F_ACC_TRUNC, H5P_DEFAULT, access));
@@ -123,6 +142,7 @@ std::vector<std::byte> encode(const std::string& name, const std::string& xml,
   if (bytes.empty() || H5Fget_file_image(file, bytes.data(), bytes.size()) < 0) {
     fail(name, "the ISMRMRD file could not be made in memory; write .cfl instead");
   }
+  clear_time_stamps(bytes, began);
   return bytes;
 }
 
