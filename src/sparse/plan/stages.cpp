@@ -152,9 +152,10 @@ Plan make_plan(const StoredSystem& system, const SparseChoices& choices) {
 
 bool is_elliptic(const StoredSystem& system) {
   // Multigrid's whole solve costs about two hundred of Jacobi's iterations. Either bound keeps Jacobi below
-  // that.
+  // that. With constant coefficients the values are stored once, and an iteration costs half as much.
   const MatrixProperties& properties = system.properties();
-  return allows_multigrid(system) && properties.energy_of_constants < 0.02 &&
+  const double most_energy = properties.row_contrast() < 1.01 ? 0.0098 : 0.02;
+  return allows_multigrid(system) && properties.energy_of_constants < most_energy &&
          properties.off_diagonal_ratio > 0.997;
 }
 
