@@ -86,5 +86,6 @@ int main(int argc, char** argv) {
   } catch (const std::exception& error) {
     failure = error.what();
   }
+  wait_for_fatal_signal();
   return static_cast<int>(ranks.leave(code, failure));
 }

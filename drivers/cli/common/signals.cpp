@@ -1,5 +1,7 @@
 #include "common/signals.hpp"
 
+#include <unistd.h>
+
 #include <csignal>
 
 #include "internal.hpp"
@@ -8,12 +10,13 @@ namespace eigenstep::cli {
 
 namespace {
 
-std::atomic<bool> stop_is_requested = false;
+std::atomic<bool> stop_is_requested = false, is_dying = false;
 
 void request_stop(int /*number*/) { stop_is_requested = true; }
 
 /// Dying of the signal, rather than exiting, is what tells a shell to leave its loop too.
 void stop(int number) {
+  is_dying = true;
   io::remove_temporary_files();
   std::signal(number, SIG_DFL);
   std::raise(number);
@@ -28,6 +31,10 @@ void handle_signals() {
   }
   // A write past `ulimit -f` then fails with a message, like one to a full disk.
   std::signal(SIGXFSZ, SIG_IGN);
+}
+
+void wait_for_fatal_signal() {
+  while (is_dying) pause();
 }
 
 void treat_signals_as_requests() {
