@@ -114,14 +114,14 @@ class Lobpcg {
     if (rank < width_) fail_for_indefinite_mass();
     const Eigen::SelfAdjointEigenSolver<Dense<Scalar>> ritz(Dense<Scalar>(basis.Z.adjoint() * H_ * basis.Z));
     const std::vector<Index> order = by_preference(ritz.eigenvalues());
-    const Dense<Scalar> vectors = basis.Z * ritz.eigenvectors()(Eigen::all, order);
+    const Dense<Scalar> vectors = basis.Z * ritz.eigenvectors()(Eigen::indexing::all, order);
 
     // P spans what the vectors that moved have outside the new X.
     const Index others = rank - width_, steps = std::min(others, std::ssize(moving_));
     Dense<Scalar> turn = Dense<Scalar>::Identity(rank, width_ + steps);
     if (steps > 0) {
       const Eigen::HouseholderQR<Dense<Scalar>> qr(vectors.rightCols(others).adjoint() *
-                                                   Dense<Scalar>(G_(Eigen::all, moving_)));
+                                                   Dense<Scalar>(G_(Eigen::indexing::all, moving_)));
       turn.bottomRightCorner(others, steps) = qr.householderQ() * Dense<Scalar>::Identity(others, steps);
     }
     basis_.combine(vectors * turn, 0);
