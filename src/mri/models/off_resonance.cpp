@@ -1,6 +1,7 @@
 #include "mri/models/off_resonance.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
