@@ -7,7 +7,6 @@ import math
 from dataclasses import dataclass
 
 from bench.support import EIGENSTEP, Command, compile_peer, cores, print_table, report_of, run, time_process
-from bench.support.tables import Row
 
 RUNS_BY_DEFAULT = True
 SCANNER_SIZES = (256, 192, 208, 218, 224, 230, 240, 260, 288, 368, 384)
@@ -102,7 +101,7 @@ def threads() -> None:
         ]
         command = [*command, "--maps", folder / "maps", "--lambda", 0.001, "--tol", 1e-5]
         rounds = [[report_of([*command, "--threads", count]) for count in (1, 2)] for _ in range(7)]
-        row: Row = {"radial scan": f"{side} x {side}, {coils} coils"}
+        row: dict[str, object] = {"radial scan": f"{side} x {side}, {coils} coils"}
         for phase in ("solve", "total"):
             one, two = (
                 min(report["seconds"][phase] for report in runs) for runs in zip(*rounds, strict=True)
